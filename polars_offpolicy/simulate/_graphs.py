@@ -1,0 +1,123 @@
+"""Seeded graphs, groups, and the user's own edges."""
+
+from __future__ import annotations
+
+import random
+import threading
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import Any
+
+import igraph
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Ints
+from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._question.columns import IntoColumn
+from polars_offpolicy._question.designs import probability_of
+from polars_offpolicy._question.influence import Network
+from polars_offpolicy._table.ids import matchable
+from polars_offpolicy.simulate._inputs import finite, generator, whole
+from polars_offpolicy.simulate._population import Population, of_edges, of_groups
+
+_IGRAPH_GENERATOR = threading.Lock()
+
+
+def random_graph(n: int, mean_degree: float = 4, *, seed: int = 0) -> Population:
+    """An Erdos-Renyi graph with n * mean_degree / 2 edges."""
+    count = round(_checked_degree(n, mean_degree) * n / 2)
+    return _seeded(lambda: igraph.Graph.Erdos_Renyi(n, m=count), seed)
+
+
+def scale_free(n: int, mean_degree: float = 4, *, seed: int = 0) -> Population:
+    """A Barabasi-Albert graph, which has hubs. Each new unit brings mean_degree / 2 edges."""
+    half = _half_degree(n, mean_degree)
+    return _seeded(lambda: igraph.Graph.Barabasi(n, half), seed)
+
+
+def small_world(
+    n: int, mean_degree: float = 4, *, rewire: float = 0.1, seed: int = 0
+) -> Population:
+    """A Watts-Strogatz graph: a ring in which each end of an edge moves with chance `rewire`."""
+    half, chance = _half_degree(n, mean_degree), probability_of(rewire, "rewire")
+    return _seeded(lambda: igraph.Graph.Watts_Strogatz(1, n, half, chance), seed)
+
+
+def groups(n: int, size: int | Sequence[int] = 5) -> Population:
+    """Consecutive groups of one size, or of several sizes in turn. The last may be short."""
+    listed = np.ravel(size).tolist() or [size]
+    sizes = [whole(each, "size", 1) for each in listed]
+    starts = np.cumsum(np.tile(sizes, whole(n, "n", 1) // sum(sizes) + 1))
+    return of_groups(np.searchsorted(starts, np.arange(n), side="right"))
+
+
+def from_edges(
+    edges: pl.DataFrame | pl.LazyFrame,
+    source: IntoColumn = "source",
+    target: IntoColumn = "target",
+    *,
+    directed: bool = False,
+    ids: pl.Series | Sequence[Any] | Ints | None = None,
+) -> Population:
+    """The population of an edge table, sorted by id.
+
+    `ids` lists the units instead, in its own order, and may include some that have no edge.
+    """
+    network = Network.of(edges, source, target, directed=directed)
+    ends = edges.lazy().select(s=network.source.expression, t=network.target.expression).collect()
+    named = {
+        f"edge table's {network.source}": ends["s"],
+        f"edge table's {network.target}": ends["t"],
+    }
+    if ids is not None:
+        named["list of ids"] = pl.Series(ids)
+    columns = matchable(named)
+    for name, column in zip(named, columns, strict=True):
+        if column.has_nulls():
+            raise OffPolicyError(
+                f"The {name} has {counted(column.null_count(), 'null')}. Drop them first."
+            )
+    both = pl.concat([column.alias("unit") for column in columns[:2]])
+    units = both.unique().sort() if ids is None else columns[2].unique(maintain_order=True)
+    if units.is_empty():
+        raise OffPolicyError("There are no units. Give some edges, or list the units in `ids`.")
+    lookup = pl.DataFrame({"unit": units}).with_row_index()
+    found = both.to_frame().join(lookup, on="unit", how="left", maintain_order="left")["index"]
+    if found.has_nulls():
+        unknown = both.filter(found.is_null()).unique(maintain_order=True)
+        raise OffPolicyError(
+            f"The edges hold {counted(len(unknown), 'id')} not in `ids`: {examples(unknown)}. "
+            "Add them, or drop their edges."
+        )
+    tails, heads = found.to_numpy().astype(np.int64).reshape(2, -1)
+    return of_edges(units, tails, heads, directed)
+
+
+def _seeded(build: Callable[[], igraph.Graph], seed: int) -> Population:
+    private = random.Random(int(generator(seed, "graph").integers(2**63)))
+    # igraph has one generator per process and no way to read it, so its default is put back.
+    with _IGRAPH_GENERATOR:
+        igraph.set_random_number_generator(private)
+        try:
+            graph = build()
+        finally:
+            igraph.set_random_number_generator(random)
+    ends = np.fromiter(chain.from_iterable(graph.get_edgelist()), dtype=np.int64)
+    return of_edges(pl.int_range(graph.vcount(), eager=True), ends[::2], ends[1::2], False)
+
+
+def _checked_degree(n: int, mean_degree: float) -> float:
+    if finite(mean_degree, "mean_degree", 0) > whole(n, "n", 1) - 1:
+        raise OffPolicyError(
+            f"`mean_degree` is {mean_degree}, but among {counted(n, 'unit')} it is at most {n - 1}."
+        )
+    return mean_degree
+
+
+def _half_degree(n: int, mean_degree: float) -> int:
+    if _checked_degree(n, mean_degree) % 2 or mean_degree == 0:
+        raise OffPolicyError(
+            f"`mean_degree` is {mean_degree}; this graph needs one of 2, 4, 6, ..."
+        )
+    return int(mean_degree) // 2
