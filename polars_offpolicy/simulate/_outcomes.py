@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import binom
 
 from polars_offpolicy._arrays import Floats, Ints, Values, divide
-from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._question.designs import probability_of
 from polars_offpolicy.simulate._inputs import finite
 
 
@@ -44,9 +44,12 @@ class Polynomial:
         return 1.0
 
     def _terms(self, own: int, others: Ints) -> tuple[float, list[Values]]:
-        each = [divide(b, binom(others + 1, k + 1)) for k, b in enumerate(self.spillover)]
+        each: list[Values] = [
+            divide(effect, binom(others + 1, k)) for k, effect in enumerate(self.spillover, 1)
+        ]
+        zero: list[Values] = [0.0]
         # A treated unit turns each treated subset of others into one a member larger.
-        pairs = zip([0.0, *each], [*each, 0.0], strict=True)
+        pairs = zip(zero + each, each + zero, strict=True)
         return self.direct * own, [without + own * joined for without, joined in pairs]
 
 
@@ -67,11 +70,7 @@ class Contagion:
     def __post_init__(self) -> None:
         for name in ("intercept", "spillover", "direct"):
             finite(getattr(self, name), name)
-        if finite(self.rate, "rate", 0) > 0.9:
-            raise OffPolicyError(
-                f"`rate` is {self.rate}; it must be at most 0.9, beyond which true derivatives "
-                "lose their precision."
-            )
+        probability_of(finite(self.rate, "rate"), "rate")
 
     @property
     def _point(self) -> float:

@@ -1,45 +1,73 @@
-"""Truncated power series in two variables: the first two axes, with units along the third."""
+"""Generating functions of treated counts, as truncated power series.
+
+A coin of chance q + t that treats m members has the generating function 1 + (q + t)(x**m - 1).
+A series holds its Taylor coefficients in x by row, and in t by column. Products are never
+divided again, since at targets 0 and 1 a factor can vanish.
+"""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
-from polars_offpolicy._arrays import Floats
-
-
-def multiply(a: Floats, b: Floats) -> Floats:
-    """The product, cut to the same degrees."""
-    rows, columns = a.shape[:2]
-    product = np.zeros(a.shape)
-    for i, j in np.ndindex(rows, columns):
-        product[i:, j:] += a[i, j] * b[: rows - i, : columns - j]
-    return product
+from polars_offpolicy._arrays import Floats, Ints
+from polars_offpolicy._kernels import kernel
 
 
-def log(series: Floats) -> Floats:
-    """The logarithm of series with positive constant terms."""
-    result = _compose(series / series[0, 0], [-((-1) ** k) / k for k in _powers(series)])
-    result[0, 0] = np.log(series[0, 0])
-    return result
+def products_of_others(
+    reach: sparse.csr_array, chances: Floats, powers: Floats, wanted: Ints, k: int
+) -> Floats:
+    """For each wanted entry of `reach`, the product over the other coins of its row, up to t**k.
+
+    `powers[m]` holds the Taylor coefficients of x**m.
+    """
+    slots = np.full(reach.nnz, -1)
+    slots[wanted] = np.arange(len(wanted))
+    products = np.zeros((len(wanted), powers.shape[1], k + 1))
+    _sweep(
+        reach.indptr.astype(np.int64), chances[reach.indices], reach.data, powers, slots, products
+    )
+    return products
 
 
-def exp(series: Floats) -> Floats:
-    """The exponential."""
-    result = _compose(series, (1 / np.cumprod(_powers(series), dtype=np.float64)).tolist())
-    result[0, 0] = 1
-    return result * np.exp(series[0, 0])
+@kernel
+def _sweep(
+    offsets: Ints, chances: Floats, members: Ints, powers: Floats, slots: Ints, products: Floats
+) -> None:
+    running = np.zeros(products.shape[1:])
+    for row in range(len(offsets) - 1):
+        running[:] = 0
+        running[0, 0] = 1
+        for entry in range(offsets[row], offsets[row + 1]):
+            if slots[entry] >= 0:
+                for j, k in np.ndindex(running.shape):
+                    products[slots[entry], j, k] = running[j, k]
+            _include_coin(running, chances[entry], powers[members[entry]])
+        running[:] = 0
+        running[0, 0] = 1
+        for entry in range(offsets[row + 1] - 1, offsets[row] - 1, -1):
+            if slots[entry] >= 0:
+                _multiply(products[slots[entry]], running)
+            _include_coin(running, chances[entry], powers[members[entry]])
 
 
-def _powers(series: Floats) -> range:
-    return range(1, series.shape[0] + series.shape[1] - 1)
+# Both update in place, from the highest degree down, so that they read only old values.
+@kernel
+def _include_coin(series: Floats, chance: float, power: Floats) -> None:
+    for j in range(series.shape[0] - 1, -1, -1):
+        for k in range(series.shape[1] - 1, -1, -1):
+            total = (1 - chance) * series[j, k] - (series[j, k - 1] if k else 0.0)
+            for i in range(j + 1):
+                total += power[i] * (chance * series[j - i, k] + (series[j - i, k - 1] if k else 0))
+            series[j, k] = total
 
 
-def _compose(series: Floats, coefficients: list[float]) -> Floats:
-    """The sum over k >= 1 of coefficients[k - 1] * (series - its constant term) ** k."""
-    rest = series.copy()
-    rest[0, 0] = 0
-    result = np.zeros(series.shape)
-    for coefficient in reversed(coefficients):
-        result[0, 0] += coefficient
-        result = multiply(result, rest)
-    return result
+@kernel
+def _multiply(series: Floats, factor: Floats) -> None:
+    for j in range(series.shape[0] - 1, -1, -1):
+        for k in range(series.shape[1] - 1, -1, -1):
+            total = 0.0
+            for a in range(j + 1):
+                for b in range(k + 1):
+                    total += series[j - a, k - b] * factor[a, b]
+            series[j, k] = total

@@ -8,36 +8,31 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
-from polars_offpolicy._arrays import Floats, Ints, distinct
+from polars_offpolicy._arrays import Floats, Ints, distinct, ragged_range
 from polars_offpolicy._question.estimands import Derivative
-from polars_offpolicy.simulate import _series
 from polars_offpolicy.simulate._outcomes import Model, taylor
 from polars_offpolicy.simulate._population import Population
+from polars_offpolicy.simulate._series import products_of_others
 
 
 @dataclass(frozen=True, eq=False)
 class Coins:
-    """The coins behind each influence set. A factor is one coin that treats `members` of a set."""
+    """`reach` counts the members of each influence set that each coin treats."""
 
     of_unit: Ints
-    factors_of_set: sparse.csr_array
-    coin: Ints
-    members: Ints
-    own_factor: Ints
+    reach: sparse.csr_array
+    own_entry: Ints
 
     @classmethod
     def of(cls, population: Population, clusters: Ints | None) -> Coins:
         """One coin for each unit, or for each cluster."""
-        sets, units = population._members, np.arange(population.units.height)
-        if clusters is None:
-            return cls(units, sets, units, np.ones(len(units), dtype=np.int64), units)
-        counts = sets @ sparse.csr_array((np.ones(len(units)), (units, clusters)))
-        counts.sort_indices()
-        base = int(counts.data.max()) + 1
-        keys, factor = distinct(counts.indices.astype(np.int64) * base + counts.data.astype(int))
-        factors = sparse.csr_array((np.ones(len(factor)), factor, counts.indptr))
-        own = clusters * base + counts[population._set_of_unit, clusters].astype(int)
-        return cls(clusters, factors, keys // base, keys % base, np.searchsorted(keys, own))
+        units = np.arange(population.units.height)
+        coin = units if clusters is None else clusters
+        reach = population._members @ sparse.csr_array((np.ones(len(units)), (units, coin)))
+        reach.sort_indices()
+        keys = ragged_range(np.diff(reach.indptr))[0] * len(units) + reach.indices
+        own_entry = np.searchsorted(keys, population._set_of_unit * len(units) + coin)
+        return cls(coin, reach.astype(np.int64), own_entry)
 
 
 def expected_response(
@@ -62,25 +57,18 @@ def _arms(
 ) -> list[Floats]:
     """Responses with the unit's own coin at 0 and at 1, as series in the other coins' chance."""
     terms = [model._terms(own, population.others) for own in (0, 1)]
-    degrees = range(len(terms[0][1]))
-    powers = np.array([taylor(coins.members, model._point, j) for j in degrees])
-    powers[0] -= 1
-    # A coin's generating function is 1 + (chance + t) * (x**members - 1).
-    factors = np.zeros((len(degrees), k + 1, len(coins.coin)))
-    factors[:, 0] = chances[coins.coin] * powers
-    factors[0, 0] = 1 - chances[coins.coin] + chances[coins.coin] * model._point**coins.members
-    factors[0, 0] = np.maximum(factors[0, 0], 1e-30)
-    factors[:, 1:2] = powers[:, None]
-    logs = _series.log(factors)
-    sums = (coins.factors_of_set @ logs.reshape(-1, logs.shape[2]).T)[population._set_of_unit]
-    others = _series.exp(sums.T.reshape(*logs.shape[:2], -1) - logs[:, :, coins.own_factor])
-
-    mates = np.zeros(others.shape)
-    mates[:, 0] = [taylor(coins.members[coins.own_factor] - 1, model._point, j) for j in degrees]
+    reach, length = coins.reach, len(terms[0][1])
+    counts = np.arange(reach.data.max() + 1)
+    powers = np.column_stack([taylor(counts, model._point, j) for j in range(length)])
+    wanted, place = distinct(coins.own_entry)
+    others = products_of_others(reach, chances, powers, wanted, k)[place].transpose(1, 2, 0)
+    # The unit's own coin also treats the rest of its cluster.
+    mates = powers[reach.data[coins.own_entry] - 1].T
+    with_mates = np.zeros_like(others)
+    for j in range(length):
+        with_mates[j:] += mates[j] * others[: length - j]
     arms = []
-    for (constant, coefficients), series in zip(
-        terms, (others, _series.multiply(others, mates)), strict=True
-    ):
+    for (constant, coefficients), series in zip(terms, (others, with_mates), strict=True):
         arm = np.sum([c * row for c, row in zip(coefficients, series, strict=True)], axis=0)
         arm[0] += constant
         arms.append(arm)

@@ -25,7 +25,8 @@ MODELS = {
     "nonlinear": "nonlinear",
     "cubic": simulate.Polynomial(1, [2, -3, 5], direct=0.7),
     "no spillover": simulate.Polynomial(1, [], direct=2),
-    "contagion": simulate.Contagion(rate=0.9),
+    "contagion": simulate.Contagion(rate=0.7),
+    "certain contagion": simulate.Contagion(rate=1),
 }
 CLUSTERS = np.array([0, 1, 1, 2, 0, 2, 2, 3])
 
@@ -84,3 +85,48 @@ def test_every_estimand_matches_enumeration(graph, model, clustered):
                 atol=1e-9,
                 err_msg=f"{estimand} at {chances}",
             )
+
+
+@pytest.mark.parametrize(("model", "beta", "gamma"), [("linear", 4, 0), ("nonlinear", 8, -8)])
+def test_named_models_are_the_papers(model, beta, gamma):
+    sim = simulate.experiment(300, outcome=model, seed=2)
+    z, members = sim.units["z"].to_numpy(), [{i} for i in range(300)]
+    for a, b in sim.edges.rows():
+        members[a].add(b)
+        members[b].add(a)
+    assert any(len(near) == 1 and z[i] for i, near in enumerate(members))
+    for near, y in zip(members, sim.units["y"], strict=True):
+        size, share = len(near), z[list(near)].mean()
+        pairs = (size * share - 1) / (size - 1) if size > 1 else 0
+        assert y == pytest.approx(2 + share * (beta + gamma * pairs))
+
+
+def test_differences_and_the_total_effect():
+    sim = simulate.experiment(40, graph="groups", outcome="nonlinear")
+    assert sim.truth(0.8) == pytest.approx(2 + 8 * 0.8 - 8 * 0.64)
+    assert sim.truth(0.8, baseline=0.5) == pytest.approx(-8 * 0.09)
+    treated, control = sim.truth(0.8, estimand="treated"), sim.truth(0.3, estimand="control")
+    assert sim.truth(0.8, 0.3, "total") == pytest.approx(treated - control)
+
+
+def test_targets_may_be_columns_or_expressions():
+    sim = simulate.experiment(50, design=np.linspace(0.2, 0.7, 50), outcome="contagion")
+    assert sim.design == "p"
+    assert sim.truth("p") == sim.truth(np.linspace(0.2, 0.7, 50))
+    assert sim.truth(pl.lit(0.3)) == sim.truth(0.3)
+
+
+def test_large_clusters_keep_their_precision():
+    # One cluster of 200 units and one of 1: only the lone unit's coin matters to the others.
+    population = simulate.groups(201, 201).with_columns(cluster=pl.col("unit") // 200)
+    sim = simulate.experiment(
+        graph=population, design=Clustered("cluster", 0.5), outcome="contagion"
+    )
+    indirect = sim.unit_truths(1, estimand="indirect")
+    np.testing.assert_allclose(indirect, [0] * 200 + [4], atol=1e-12)
+
+
+def test_one_huge_group_needs_no_pairs():
+    sim = simulate.experiment(graph=simulate.groups(200_000, 200_000), outcome="nonlinear")
+    assert sim.truth(0.25) == pytest.approx(3.5, abs=1e-9)
+    assert sim.truth(0.25, estimand=Derivative(2)) == pytest.approx(-16, abs=1e-8)
