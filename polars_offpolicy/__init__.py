@@ -2,12 +2,61 @@
 
 from __future__ import annotations
 
-import importlib
-from typing import Any
+import importlib as _importlib
+from typing import TYPE_CHECKING, Any
 
-from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
+from polars_offpolicy import _namespace  # noqa: F401  (registers `.offpolicy`)
+from polars_offpolicy._calls.order_test import order_test
+from polars_offpolicy._calls.transport import curve, transport
+from polars_offpolicy._calls.weights import weights
+from polars_offpolicy._errors import (
+    DesignMismatchWarning,
+    DroppedRowsWarning,
+    NotIdentifiedError,
+    OffPolicyError,
+    OffPolicyWarning,
+    UnreliableWarning,
+    WorkLimitError,
+)
+from polars_offpolicy._options import options
+from polars_offpolicy._question.designs import Blocked, Clustered, Saturation
+from polars_offpolicy._question.estimands import Contrast, Derivative, Exposure
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.orders import Support
+from polars_offpolicy._weights.expression import weight, weight_variance
 
-__all__ = ["OffPolicyError", "OffPolicyWarning"]
+if TYPE_CHECKING:
+    from polars_offpolicy import simulate, spectrum
+    from polars_offpolicy._read import read, read_edges
+
+__all__ = [
+    "Blocked",
+    "Clustered",
+    "Contrast",
+    "Derivative",
+    "DesignMismatchWarning",
+    "DroppedRowsWarning",
+    "Exposure",
+    "Influence",
+    "NotIdentifiedError",
+    "OffPolicyError",
+    "OffPolicyWarning",
+    "Saturation",
+    "Support",
+    "UnreliableWarning",
+    "WorkLimitError",
+    "curve",
+    "options",
+    "order_test",
+    "read",
+    "read_edges",
+    "simulate",
+    "spectrum",
+    "transport",
+    "weight",
+    "weight_variance",
+    "weights",
+]
 
 # Imported on first use, to keep start-up short.
 _LAZY_MODULES = ("simulate", "spectrum")
@@ -16,7 +65,11 @@ _LAZY_FUNCTIONS = {"read": "_read", "read_edges": "_read", "plot": "_plot"}
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY_MODULES:
-        return importlib.import_module(f"{__name__}.{name}")
+        return _importlib.import_module(f"{__name__}.{name}")
     if name in _LAZY_FUNCTIONS:
-        return getattr(importlib.import_module(f"{__name__}.{_LAZY_FUNCTIONS[name]}"), name)
+        return getattr(_importlib.import_module(f"{__name__}.{_LAZY_FUNCTIONS[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,76 @@
+"""Array types and small helpers.
+
+Two conventions spare the common case its copies: one number stands for a constant array, and
+an index of None stands for "all, in order".
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[Any]
+Flags: TypeAlias = NDArray[np.bool_]
+Values: TypeAlias = float | Floats
+
+
+def take(values: Any, index: Ints | None) -> Any:
+    """`values[index]`, under both conventions."""
+    if index is None or np.ndim(values) == 0:
+        return values
+    return values.take(index, axis=0)
+
+
+def positions(index: Ints | None, count: int) -> Ints:
+    """An index written out."""
+    return np.arange(count, dtype=np.int32) if index is None else index
+
+
+def offsets_of(lengths: Ints) -> Ints:
+    """Where each of several runs starts, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, dtype=np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def ragged_range(lengths: Ints) -> tuple[Ints, Ints]:
+    """For runs laid end to end, each element's run and its place in that run."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - offsets_of(lengths)[run]
+
+
+def distinct(codes: Ints) -> tuple[Ints, Ints]:
+    """The sorted distinct values of non-negative integers, and each one's rank among them."""
+    if len(codes) == 0 or codes.max() > 4 * len(codes) + 1000:
+        values, ranks = np.unique(codes, return_inverse=True)
+        return values, ranks.astype(np.int32)
+    present = np.zeros(int(codes.max()) + 1, dtype=np.bool_)
+    present[codes] = True
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(codes)
+
+
+def classify(count: int, *columns: Any) -> tuple[Ints, Ints]:
+    """Number the distinct rows of some columns: each row's class, and one row of each class."""
+    classes = np.zeros(count, dtype=np.int32)
+    for column in columns:
+        if np.ndim(column) > 0:
+            ranks = pl.Series(column).rank("dense").to_numpy().astype(np.int64)
+            classes = distinct(classes * (ranks.max(initial=0) + 1) + ranks)[1]
+    return classes, first_of(classes)
+
+
+def first_of(classes: Ints) -> Ints:
+    """The first position of each class."""
+    first = np.zeros(classes.max(initial=-1) + 1, dtype=np.int64)
+    first[classes[::-1]] = np.arange(len(classes) - 1, -1, -1)
+    return first
+
+
+def divide(numerator: Any, denominator: Any) -> Floats:
+    """The quotient, or 0 where the denominator is 0."""
+    numerator, denominator = np.broadcast_arrays(numerator, denominator)
+    return np.divide(numerator, denominator, out=np.zeros(numerator.shape), where=denominator != 0)

@@ -1,0 +1,1 @@
+"""The public functions, which run the path from table to result."""

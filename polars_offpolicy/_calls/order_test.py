@@ -1,0 +1,151 @@
+"""`order_test`."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._errors import OffPolicyError, counted
+from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.estimands import is_whole
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.question import (
+    Adjust,
+    IntoPolicy,
+    Question,
+    Unrandomized,
+    Variance,
+    ask,
+    require_outcome,
+)
+from polars_offpolicy._result import cautions, intervals
+from polars_offpolicy._result.estimates import Runner
+from polars_offpolicy._result.frames import (
+    Frame,
+    deliver,
+    summary_frame,
+    summary_schema,
+)
+from polars_offpolicy._table.table import Table, collect
+from polars_offpolicy._weights.terms import Term, at_order, check_held
+from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._weights.weight import Weight
+
+_RESULTS = {
+    **dict.fromkeys(("outcome", "null", "order"), pl.String),
+    "statistic": pl.Float64,
+    "df": pl.Int64,
+    **dict.fromkeys(("p_value", "df_denominator"), pl.Float64),
+    "reliable": pl.Boolean,
+    **dict.fromkeys(("n", "n_dropped"), pl.Int64),
+}
+_ORDERS_FOR_COMPLETE = 2
+
+
+def order_test(
+    frame: Frame,
+    outcome: IntoColumns,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    null: Literal["own"] | int,
+    order: Literal["complete"] | int,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    variance: Variance = "hac",
+    unrandomized: Unrandomized = "raise",
+) -> Frame:
+    """Test that the order is at most `null`, from the shape of the policy curve at the design.
+
+    `null="own"` tests for any spillover, and `null=1` for curvature. It is a Wald test that the
+    curve's derivatives above `null`, up to `order`, are zero; for "own" the first is the indirect
+    effect. `order="complete"` tests the next two. The other arguments are those of `transport`.
+
+    Returns:
+        A row for each key and outcome, with the chi-square `statistic`, its `df`, and the
+        `p_value` of `statistic / df` under F(`df`, `df_denominator`).
+    """
+    options = {name: value for name, value in locals().items() if name != "null"}
+    question = ask(**options, target=0.5)
+    require_outcome(question)
+    _check(question, null)
+    schema = summary_schema(question, _RESULTS)
+    return deliver(
+        frame, schema, lambda _: _test(Table(collect(frame, question), question), schema, null)
+    )
+
+
+def _check(question: Question, null: object) -> None:
+    if not ((isinstance(null, str) and null == "own") or is_whole(null, 1)):
+        raise OffPolicyError(f'`null` is {null!r}; it must be "own" or a whole number from 1 up.')
+    order = question.order
+    if order != "complete" and not (isinstance(order, int) and (null == "own" or order > null)):  # type: ignore[operator]
+        raise OffPolicyError(
+            f"`order` is the alternative, so it must be a degree above null={null!r} or "
+            f'"complete", not {order!r}.'
+        )
+    if question.variance is None:
+        raise OffPolicyError('A test needs a variance. Use variance="hac".')
+    if question.influence is None:
+        raise OffPolicyError(
+            "With influence=None no unit affects another, so there is nothing to test. Give the "
+            "`influence` through which spillover could travel."
+        )
+
+
+def _test(table: Table, schema: pl.Schema, null: Literal["own"] | int) -> pl.DataFrame:
+    question, runner = table.question, Runner(Weigher(table))
+    found = runner.run(_derivatives(runner.weigher, null), joint=True)
+    cautions.warn_of_missing_outcomes(table)
+    df = found.df.min(axis=2)
+    statistic, rank, p_value = intervals.wald(
+        found.estimate, found.covariance, intervals.reference_df(df, question.variance)
+    )
+    computed = np.isfinite(found.estimate + found.variance).all(axis=2)
+    causes = {cause: flags.any(axis=2) for cause, flags in cautions.causes_of(found, True).items()}
+    values = {
+        "statistic": np.where(computed, statistic, np.nan),
+        "df": np.where(computed, rank, np.nan),
+        "p_value": np.where(computed, p_value, np.nan),
+        "df_denominator": df,
+        "reliable": ~np.any(list(causes.values()), axis=0),
+        "n": found.n[:, :, 0],
+        "n_dropped": found.n_dropped[:, :, 0],
+    }
+    outcomes = [outcome.label for outcome in question.outcomes]
+    labels = {
+        "outcome": outcomes,
+        "null": [str(null)] * len(outcomes),
+        "order": [str(question.order)] * len(outcomes),
+    }
+    result = summary_frame(table.segments.levels, schema, [labels], values)
+    cautions.warn_of_unreliable(result[schema.names()[: len(question.keys) + 1]], causes)
+    return result
+
+
+def _derivatives(weigher: Weigher, null: Literal["own"] | int) -> list[Weight]:
+    """At the design, derivative k has the same weight at every order from k up."""
+    assignment, order = weigher.assignment, weigher.table.question.order
+    lowest = 1 if null == "own" else null + 1
+    if assignment.largest_set < max(lowest, 2):
+        raise OffPolicyError(
+            f"No influence set has more than {counted(assignment.largest_set, 'member')} that the "
+            f"design draws apart, so null={null!r} holds by construction. Test a lower order, or "
+            "widen `influence`."
+        )
+    highest = order if isinstance(order, int) else lowest + _ORDERS_FOR_COMPLETE - 1
+    found = []
+    for k in range(lowest, min(highest, assignment.largest_set) + 1):
+        term = Term(1.0, assignment.chance, "policy" if k == 1 else "moving", k)
+        check_held(assignment, term)
+        found.append(
+            weigher.weigh([at_order(assignment, term, k)], f"The curve's term of order {k}")
+        )
+    return found

@@ -1,0 +1,119 @@
+"""`transport` and `curve`."""
+
+from __future__ import annotations
+
+from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.question import (
+    Adjust,
+    IntoEstimands,
+    IntoPolicies,
+    IntoPolicy,
+    Question,
+    Unrandomized,
+    Variance,
+    ask,
+    require_outcome,
+)
+from polars_offpolicy._result.frames import (
+    Frame,
+    deliver,
+)
+from polars_offpolicy._result.summary import schema_of, summarise
+from polars_offpolicy._table.table import Table, collect
+
+CURVE_TARGETS = tuple(step / 20 for step in range(21))
+
+
+def transport(
+    frame: Frame,
+    outcome: IntoColumns,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    target: IntoPolicies,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    variance: Variance | None = "hac",
+    level: float = 0.95,
+    unrandomized: Unrandomized = "raise",
+) -> Frame:
+    """Estimate what the outcome would have been under other treatment policies.
+
+    The method is the spectral transport of Loomba and Eckles, *Off-policy Causal Estimation in
+    Networks*. A string names a column, and an expression works wherever a name does.
+
+    Args:
+        frame: One row per unit, or per unit and segment. A LazyFrame gives a LazyFrame.
+        outcome: One or more columns. A null or NaN leaves the average, with a warning.
+        treatment: 0/1, Boolean, or words such as treatment/control.
+        design: The experiment's chance of treatment, or `Blocked`, `Clustered` or `Saturation`.
+        target: A policy (a chance of treatment, or the design), a list, or a dict by label.
+        unit: The id that edges refer to.
+        influence: Who can affect whom; None means nobody affects another.
+        order: What each outcome may depend on: its "own" treatment, interactions of up to so
+            many treatments, anything in its set ("complete"), or a `Support`.
+        estimand: "mean", "treated", "control", "direct", "indirect", "total", a `Derivative`,
+            `Exposure` or `Contrast`, or a list of them.
+        baseline: A policy whose value is subtracted.
+        by: Segments of one experiment. Neighbours in other segments still count.
+        experiment: Keys of separate experiments in one table.
+        sample_weight: Each row's weight in the average.
+        adjust: "center" the outcome, divide by the mean weight ("hajek"), or "none".
+        covariates: Pre-treatment columns to regress out of the outcome.
+        variance: "hac" (near exact), "jackknife" or "bound" (conservative), or None.
+        level: The confidence level.
+        unrandomized: For members that were not randomized or are not in the table, "raise", or
+            "hold" them as they were under every policy.
+
+    Returns:
+        A row for each key, outcome, estimand and target, with `estimate`, `std_error`,
+        `conf_low`, `conf_high`, `p_value`, `df`, `reliable`, `n` and `n_dropped`.
+    """
+    return _estimate(frame, ask(**locals()), band=False)
+
+
+def curve(
+    frame: Frame,
+    outcome: IntoColumns,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    target: IntoPolicies = CURVE_TARGETS,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    variance: Variance | None = "hac",
+    level: float = 0.95,
+    unrandomized: Unrandomized = "raise",
+) -> Frame:
+    """`transport` along a policy curve, with a band that holds at all targets at once.
+
+    The arguments are those of `transport`; `target` defaults to 0, 0.05, ..., 1. The result adds
+    `band_low` and `band_high`, for each key, outcome and estimand on its own.
+    """
+    return _estimate(frame, ask(**locals()), band=True)
+
+
+def _estimate(frame: Frame, question: Question, band: bool) -> Frame:
+    require_outcome(question)
+    schema = schema_of(question, band)
+    return deliver(
+        frame, schema, lambda _: summarise(Table(collect(frame, question), question), schema)
+    )

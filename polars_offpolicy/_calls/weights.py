@@ -1,0 +1,149 @@
+"""`weights`."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Floats, positions, take
+from polars_offpolicy._errors import UnreliableWarning, counted, warn
+from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.estimands import label_of
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.question import (
+    Adjust,
+    IntoEstimands,
+    IntoPolicies,
+    IntoPolicy,
+    Unrandomized,
+    ask,
+    is_several,
+)
+from polars_offpolicy._result import cautions
+from polars_offpolicy._result.estimates import Runner, observed_rows
+from polars_offpolicy._result.frames import (
+    Frame,
+    deliver,
+    names_beside,
+)
+from polars_offpolicy._table.table import Table, collect
+from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._weights.weight import Weight
+
+
+def weights(
+    frame: Frame,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    target: IntoPolicies,
+    outcome: IntoColumns | None = None,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    unrandomized: Unrandomized = "raise",
+) -> Frame:
+    """The input rows, in their order, with each unit's transport weight.
+
+    The arguments are those of `transport`.
+
+    Returns:
+        The input columns, then `weight`, its exact `weight_variance` under the design, and
+        `influence_size`. With an outcome also `contribution`, whose (weighted) mean is the
+        estimate. Several outcomes, estimands or targets are stacked, in that order, and named
+        in `outcome`, `estimand` and `policy`.
+    """
+    question = ask(**locals(), variance=None)
+    stacked = {
+        "outcome": len(question.outcomes) > 1,
+        "estimand": is_several(estimand),
+        "policy": is_several(target),
+    }
+    results = {
+        **{name: pl.String for name, is_stacked in stacked.items() if is_stacked},
+        "weight": pl.Float64,
+        "weight_variance": pl.Float64,
+        "influence_size": pl.Int64,
+        **({"contribution": pl.Float64} if question.outcomes else {}),
+    }
+    inputs = dict(zip(names_beside(question.schema, results), question.schema, strict=True))
+    schema = pl.Schema({**{new: question.schema[old] for new, old in inputs.items()}, **results})
+
+    def compute(names: list[str]) -> pl.DataFrame:
+        kept = {new: old for new, old in inputs.items() if new in names}
+        data = collect(frame, question, list(kept.values()))
+        passed = [data[f"extra:{old}"].alias(new) for new, old in kept.items()]
+        parts = _per_row(Table(data, question))
+        return pl.concat(pl.DataFrame([*passed, *part[list(results)]]) for part in parts)
+
+    return deliver(frame, schema, compute)
+
+
+def _per_row(table: Table) -> list[pl.DataFrame]:
+    question, runner = table.question, Runner(Weigher(table))
+    sets = runner.weigher.assignment.influence
+    size = take(take(sets.sizes, sets.set_of), table.unit_of_row)
+    by_outcome: list[list[pl.DataFrame]] = [[] for _ in question.outcomes or [None]]
+    for estimand in question.estimands:
+        found = runner.weigher.weights(estimand)
+        cautions.check_exposures(table, estimand, found)
+        for target, weight in zip(question.targets, found, strict=True):
+            columns = _weight_columns(table, weight, target.label).with_columns(
+                estimand=pl.lit(label_of(estimand)),
+                policy=pl.lit(target.label),
+                influence_size=size,
+            )
+            if not question.outcomes:
+                by_outcome[0].append(columns)
+            for parts, column, values in zip(
+                by_outcome, question.outcomes, table.outcomes, strict=False
+            ):
+                contribution = _contribution(runner, weight, values)
+                parts.append(columns.with_columns(contribution, outcome=pl.lit(column.label)))
+    cautions.warn_of_missing_outcomes(table)
+    return [part for parts in by_outcome for part in parts]
+
+
+def _weight_columns(table: Table, weight: Weight, policy: str) -> pl.DataFrame:
+    possible = True if weight.possible is None else weight.possible
+    values = weight.values
+    overflowed = ~np.isfinite(values) & possible
+    if overflowed.any():
+        warn(
+            f"Under policy {policy!r} the weight overflows for {table.name_units(overflowed)}. "
+            "Use a lower `order`, smaller influence sets, or a target nearer the design.",
+            UnreliableWarning,
+        )
+    columns = {"weight": values, "weight_variance": weight.variance}
+    return pl.DataFrame(
+        {
+            name: take(np.where(possible, each, np.nan), table.unit_of_row)
+            for name, each in columns.items()
+        },
+        nan_to_null=True,
+    )
+
+
+def _contribution(runner: Runner, weight: Weight, outcome: Floats) -> pl.Series:
+    analysis = runner.analysis(observed_rows(outcome), weight.possible)
+    sample, contribution = analysis.sample, np.full(len(outcome), np.nan)
+    if sample.n_rows:
+        adjustment = analysis.adjustment
+        if adjustment.uncentred.any():
+            segments = counted(int(adjustment.uncentred.sum()), "segment")
+            warn(f"In {segments} {cautions.UNCENTRED}.", UnreliableWarning)
+        summands = adjustment.estimator(weight)(adjustment.outcome(outcome))
+        values = summands.linear + summands.offset
+        # A null here would be skipped by a mean, as if the row had been dropped.
+        contribution[positions(sample.rows, len(outcome))] = np.where(
+            np.isnan(values), np.inf, values
+        )
+    return pl.Series("contribution", contribution, nan_to_null=True)

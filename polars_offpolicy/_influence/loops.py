@@ -1,0 +1,148 @@
+"""The compiled loops behind `Sets`. Each fills the slice `start:stop` of its last argument."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polars_offpolicy._arrays import Floats, Ints
+from polars_offpolicy._kernels import kernel, prefetch
+
+_AHEAD = 24
+_SHORT_SET = 32
+
+
+@kernel
+def count_edges(
+    start: int, stop: int, source: Ints, target: Ints, mirror: bool, sizes: Ints
+) -> None:
+    """Count the edges into each unit."""
+    for edge in range(len(source)):
+        tail, head = source[edge], target[edge]
+        if start <= head < stop and tail >= 0:
+            sizes[head] += 1
+        if mirror and start <= tail < stop and head >= 0:
+            sizes[tail] += 1
+
+
+@kernel
+def place_edges(
+    start: int, stop: int, source: Ints, target: Ints, mirror: bool, cursor: Ints, members: Ints
+) -> None:
+    """Write each unit, then its sources."""
+    for unit in range(start, stop):
+        members[cursor[unit]] = unit
+        cursor[unit] += 1
+    for edge in range(len(source)):
+        tail, head = source[edge], target[edge]
+        if start <= head < stop and tail >= 0:
+            members[cursor[head]] = tail
+            cursor[head] += 1
+        if mirror and start <= tail < stop and head >= 0:
+            members[cursor[tail]] = head
+            cursor[tail] += 1
+
+
+@kernel
+def count_members(start: int, stop: int, members: Ints, sizes: Ints) -> None:
+    """Count the sets that hold each member."""
+    for member in members:
+        if start <= member < stop:
+            sizes[member] += 1
+
+
+@kernel
+def place_holders(
+    start: int, stop: int, offsets: Ints, members: Ints, cursor: Ints, holders: Ints
+) -> None:
+    """List the sets that hold each member."""
+    for holder in range(len(offsets) - 1):
+        for entry in range(offsets[holder], offsets[holder + 1]):
+            member = members[entry]
+            if start <= member < stop:
+                holders[cursor[member]] = holder
+                cursor[member] += 1
+
+
+@kernel
+def sort_sets(start: int, stop: int, offsets: Ints, members: Ints, sizes: Ints) -> None:
+    """Move each set's distinct members to its front, in order, and count them."""
+    for index in range(start, stop):
+        first, end = offsets[index], offsets[index + 1]
+        if end - first > _SHORT_SET:
+            members[first:end].sort()
+        else:
+            for entry in range(first + 1, end):
+                member, place = members[entry], entry
+                while place > first and members[place - 1] > member:
+                    members[place] = members[place - 1]
+                    place -= 1
+                members[place] = member
+        kept = min(first + 1, end)
+        for entry in range(first + 1, end):
+            if members[entry] != members[kept - 1]:
+                members[kept] = members[entry]
+                kept += 1
+        sizes[index] = kept - first
+
+
+@kernel
+def close_gaps(offsets: Ints, kept: Ints, members: Ints) -> None:
+    """Shift the front of each set to its new offset."""
+    for index in range(len(kept) - 1):
+        for place in range(kept[index + 1] - kept[index]):
+            members[kept[index] + place] = members[offsets[index] + place]
+
+
+@kernel
+def sum_values(
+    start: int, stop: int, offsets: Ints, members: Ints, values: Floats, sums: Floats
+) -> None:
+    """Add up one value per member."""
+    for index in range(start, stop):
+        total = 0.0
+        for entry in range(offsets[index], offsets[index + 1]):
+            total += values[np.uint32(members[np.uint64(entry)])]
+        sums[index] = total
+
+
+@kernel
+def sum_rows(
+    start: int, stop: int, offsets: Ints, members: Ints, values: Floats, sums: Floats
+) -> None:
+    """Add up one row per member."""
+    width, last = values.shape[1], len(members) - 1
+    for index in range(start, stop):
+        for column in range(width):
+            sums[index, column] = 0.0
+        for entry in range(offsets[index], offsets[index + 1]):
+            upcoming = members[min(entry + _AHEAD, last)] * width
+            prefetch(values, upcoming)
+            prefetch(values, upcoming + width - 1)
+            member = np.uint32(members[entry])
+            for column in range(width):
+                sums[index, column] += values[member, column]
+
+
+@kernel
+def add_by_code(codes: Ints, rows: Floats, sums: Floats) -> None:
+    """Add each row to the sum of its code."""
+    for row in range(len(codes)):
+        for column in range(rows.shape[1]):
+            sums[codes[row], column] += rows[row, column]
+
+
+@kernel
+def find_entries(
+    start: int, stop: int, offsets: Ints, keys: Ints, sets: Ints, wanted: Ints, entries: Ints
+) -> None:
+    """Binary search in sorted sets."""
+    for query in range(start, stop):
+        low, end = offsets[sets[query]], offsets[sets[query] + 1]
+        high = end
+        while low < high:
+            middle = (low + high) // 2
+            if keys[middle] < wanted[query]:
+                low = middle + 1
+            else:
+                high = middle
+        entries[query] = low if low < end and keys[low] == wanted[query] else -1

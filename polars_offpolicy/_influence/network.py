@@ -1,0 +1,171 @@
+"""From an edge table to influence sets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Ints
+from polars_offpolicy._errors import (
+    DroppedRowsWarning,
+    OffPolicyError,
+    counted,
+    examples,
+    warn,
+)
+from polars_offpolicy._influence.hops import within_hops
+from polars_offpolicy._influence.lookup import Lookup
+from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._question.columns import exact_column
+from polars_offpolicy._question.influence import Network
+from polars_offpolicy._table.ids import matchable, plain_ids
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """The sets of some units, and `outside`: the (unit, member id) pairs that they leave out."""
+
+    ids: pl.Series
+    sets: Sets
+    outside: pl.DataFrame
+
+    def has_ids(self, ids: pl.Series) -> bool:
+        """Whether these are the same units in the same order."""
+        return self.ids.equals(ids, check_dtypes=True)
+
+    def as_network(self) -> Network:
+        """The sets as one hop of directed edges, to be matched with another table."""
+        sources = pl.concat([self.ids.gather(self.sets.members), self.outside["member"]])
+        owners = np.concatenate([self.sets.set_of_entry(), self.outside["unit"].to_numpy()])
+        return Network.of(pl.DataFrame({"source": sources, "target": self.ids.gather(owners)}))
+
+
+@dataclass(frozen=True, eq=False)
+class Experiments:
+    """The keys of separate experiments under their own names, and each unit's row there."""
+
+    keys: pl.DataFrame
+    of_unit: Ints
+
+    def attach(self, rows: pl.DataFrame, source: pl.Schema) -> pl.DataFrame:
+        """Give each row its experiment. Rows that name none are repeated in every one."""
+        keys = pl.DataFrame({"experiment": np.arange(self.keys.height, dtype=np.int32)})
+        shared = self.shared_with(source)
+        for name in shared:
+            mine, theirs = self.keys[name], rows[f"key:{name}"]
+            if mine.dtype != theirs.dtype or mine.dtype == pl.Categorical:
+                sides = {f"`experiment` column {name!r}": mine, f"edge column {name!r}": theirs}
+                mine, theirs = matchable(sides)
+            keys = keys.with_columns(mine.alias(f"key:{name}"))
+            rows = rows.with_columns(theirs)
+        if not shared:
+            return rows.join(keys, how="cross")
+        matched = rows.join(keys, on=[f"key:{name}" for name in shared], nulls_equal=True)
+        if matched.is_empty() and not rows.is_empty():
+            raise OffPolicyError(
+                f"None of the {counted(rows.height, 'edge')} belongs to an experiment of the "
+                f"table: {shared[0]!r} holds {examples(rows[f'key:{shared[0]}'].unique())} there, "
+                f"and {examples(self.keys[shared[0]])} in the table. Spell the keys alike."
+            )
+        return matched
+
+    def shared_with(self, schema: pl.Schema) -> list[str]:
+        """The keys that another table has too."""
+        return [name for name in self.keys.columns if name in schema]
+
+
+def read_rows(
+    frame: pl.DataFrame | pl.LazyFrame, columns: dict[str, pl.Expr], experiments: Experiments | None
+) -> pl.DataFrame:
+    """Collect columns of a table that describes units, with `experiment` if there are several."""
+    schema = frame.collect_schema()
+    shared = experiments.shared_with(schema) if experiments else []
+    selected = frame.select(**columns, **{f"key:{n}": exact_column(schema, n) for n in shared})
+    rows = selected.collect() if isinstance(selected, pl.LazyFrame) else selected
+    return experiments.attach(rows, schema) if experiments else rows
+
+
+def prepare(network: Network, ids: Any) -> Reach:
+    """Resolve a network for a list of ids."""
+    if isinstance(ids, pl.DataFrame) and ids.width == 1:
+        ids = ids.to_series()
+    if isinstance(ids, str | pl.Expr | pl.DataFrame | pl.LazyFrame):
+        raise OffPolicyError('`prepare` takes the ids themselves, such as df["user_id"].')
+    ids = plain_ids(pl.Series(ids), "list of ids")
+    if ids.has_nulls() or ids.is_empty():
+        raise OffPolicyError(
+            f"`prepare` needs the table's ids, but got {counted(len(ids), 'value')} of which "
+            f"{ids.null_count():,} are null. Give each unit an id."
+        )
+    return resolve(network, ids.unique(maintain_order=True), "list of ids")
+
+
+def resolve(
+    network: Network, ids: pl.Series, name: str, experiments: Experiments | None = None
+) -> Reach:
+    """The influence sets of distinct units. `name` says where their ids are from."""
+    ends = {"source": network.source, "target": network.target}
+    edges = read_rows(
+        network.edges, {end: each.expression for end, each in ends.items()}, experiments
+    )
+    ids, source, target = matchable(
+        {name: ids, **{f"edge table's {column}": edges[end] for end, column in ends.items()}}
+    )
+    edges = _without_nulls(edges.with_columns(source, target), network)
+    lookup = Lookup(ids, experiments.of_unit if experiments else None)
+    tails, heads = (
+        lookup.units(edges[end], edges.get_column("experiment", default=None)) for end in ends
+    )
+    if network.hops == 1:
+        sets = Sets.of_edges(tails, heads, len(ids), network.directed)
+        outside = _outside(edges["source"], tails, heads)
+        if not network.directed:
+            outside = pl.concat([outside, _outside(edges["target"], heads, tails)])
+    else:
+        sets, outside = within_hops(edges, tails, heads, len(ids), network)
+    if len(sets.members) == len(ids):
+        _explain_no_ties(edges, tails, heads, ids, name)
+    return Reach(ids, sets, outside)
+
+
+def _without_nulls(edges: pl.DataFrame, network: Network) -> pl.DataFrame:
+    if not (edges["source"].has_nulls() or edges["target"].has_nulls()):
+        return edges
+    whole = edges["source"].is_not_null() & edges["target"].is_not_null()
+    broken = edges.filter(~whole).select("source", "target")
+    described = (
+        f"{counted(broken.height, 'edge')} with a null {network.source.label!r} or "
+        f"{network.target.label!r}: {examples(broken.head(6).rows())}"
+    )
+    if not whole.any():
+        raise OffPolicyError(f"The edge table has only {described}. Check the id columns.")
+    warn(
+        f"Left out {described}. They tie no two units; drop them first to silence this.",
+        DroppedRowsWarning,
+    )
+    return edges.filter(whole)
+
+
+def _outside(member_ids: pl.Series, members: Ints, owners: Ints) -> pl.DataFrame:
+    absent = np.flatnonzero(members < 0)
+    absent = absent[owners[absent] >= 0]
+    return pl.DataFrame({"unit": owners[absent], "member": member_ids.gather(absent)})
+
+
+def _explain_no_ties(
+    edges: pl.DataFrame, tails: Ints, heads: Ints, ids: pl.Series, name: str
+) -> None:
+    if edges.is_empty():
+        warn(
+            "The edge table has no rows, so no unit affects another. If that is meant, pass "
+            "influence=None."
+        )
+    elif min(tails.min(), heads.min()) < 0:
+        raise OffPolicyError(
+            f"None of the {counted(edges.height, 'edge')} matches two units of the table. The "
+            f"edges start {examples(edges.select('source', 'target').head(3).rows())}, and the "
+            f"{name} has {examples(ids)}. Check that both use the same ids, spelled alike."
+        )

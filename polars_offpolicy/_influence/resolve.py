@@ -1,0 +1,64 @@
+"""The influence sets of a table's units."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._influence.network import Experiments, Reach, resolve
+from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._question.influence import Influence, Network
+from polars_offpolicy._table.ids import matchable
+from polars_offpolicy._table.table import Table
+
+
+def influence_sets(table: Table, influence: Influence | None) -> Sets:
+    """Each unit's set. Members outside the table are refused or, when held, left out."""
+    if influence is None:
+        return Sets.singletons(table.n_units)
+    if influence._network is None:
+        return Sets.of_groups(table.groups(table.question.influence_groups))
+    reach = _reach(table, influence._network, influence._prepared)
+    refuse_outsiders(table, reach.outside)
+    return reach.sets
+
+
+def experiments_of(table: Table) -> Experiments | None:
+    """The table's experiments, as other tables must name them."""
+    if table.experiment_of_unit is None:
+        return None
+    names = {column.key: column.label for column in table.question.experiment}
+    return Experiments(table.experiments.levels.rename(names), table.experiment_of_unit)
+
+
+def refuse_outsiders(table: Table, outside: pl.DataFrame) -> None:
+    """Raise for members that the table lacks, unless they are to be held."""
+    if outside.is_empty() or table.question.unrandomized == "hold":
+        return
+    members = outside["member"].filter(table.averaged_units[outside["unit"].to_numpy()])
+    if len(members):
+        members = members.unique().sort()
+        raise OffPolicyError(
+            f"The influence sets hold {counted(len(members), 'id')} not in the "
+            f"{table.question.unit}: {examples(members)}. Add a row with its treatment for each "
+            '(the outcome may be null), or pass unrandomized="hold" to keep them as they were '
+            "under every policy. To analyse a subset, use `by` rather than a filter."
+        )
+
+
+def _reach(table: Table, network: Network, prepared: Reach | None) -> Reach:
+    assert table.ids is not None
+    name, experiments = str(table.question.unit), experiments_of(table)
+    own_edges = experiments and experiments.shared_with(network.edges.collect_schema())
+    if prepared is None or own_edges:
+        return resolve(network, table.ids, name, experiments)
+    if experiments is None and prepared.has_ids(table.ids):
+        return prepared
+    ids, known = matchable({name: table.ids, "list of prepared ids": prepared.ids})
+    new = ids.filter(~ids.is_in(known.implode())).unique(maintain_order=True)
+    if len(new):
+        raise OffPolicyError(
+            f"The {name} has {counted(len(new), 'id')} that the influence was not prepared for: "
+            f"{examples(new)}. Prepare it again with this table's ids."
+        )
+    return resolve(prepared.as_network(), table.ids, name, experiments)

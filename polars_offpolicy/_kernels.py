@@ -1,0 +1,93 @@
+"""Compiling loops, and running them in chunks on all cores.
+
+Kernels are serial and release the GIL. Numba's own parallel layer can abort the process when
+Polars calls in from several threads.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+import polars as pl
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from polars_offpolicy._options import options
+
+_Item = TypeVar("_Item")
+
+_INLINE_STEPS = 200_000
+_STEPS_PER_CHUNK = 50_000_000
+_QUIET_SECONDS = 2.0
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result on disk wherever a folder is writable."""
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Inside a kernel, start loading the element at a flat index of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        load = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(load, [address, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), emit
+
+
+def run_chunks(
+    loop: Callable[..., None],
+    count: int,
+    *arguments: Any,
+    steps: float,
+    task: str = "Working",
+    one_per_core: bool = False,
+) -> None:
+    """Call `loop(start, stop, *arguments)` over `range(count)`, which takes about `steps` steps.
+
+    Short chunks let Ctrl-C through. `one_per_core` is for loops that read all their input in
+    every chunk.
+    """
+    if steps < _INLINE_STEPS or count < 2:
+        loop(0, count, *arguments)
+        return
+    cores = pl.thread_pool_size()
+    chunks = cores if one_per_core else max(4 * cores, int(steps // _STEPS_PER_CHUNK))
+    bounds = np.linspace(0, count, min(chunks, count) + 1).astype(np.int64).tolist()
+    pool = ThreadPoolExecutor(cores)
+    try:
+        done = pool.map(lambda start, stop: loop(start, stop, *arguments), bounds, bounds[1:])
+        for _ in with_progress(done, len(bounds) - 1, task):
+            pass
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def with_progress(items: Iterable[_Item], total: int, task: str) -> Iterator[_Item]:
+    """Yield the items, with a bar on a terminal once they have taken a while."""
+    remaining = iter(items)
+    wanted = options.progress and sys.stderr is not None and sys.stderr.isatty()
+    started = time.monotonic()
+    for done, item in enumerate(remaining, 1):
+        yield item
+        if wanted and time.monotonic() - started > _QUIET_SECONDS:
+            from tqdm import tqdm
+
+            yield from tqdm(remaining, task, total, leave=False, initial=done, unit="chunk")

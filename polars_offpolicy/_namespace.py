@@ -1,0 +1,56 @@
+"""The `.offpolicy` namespace of DataFrame, LazyFrame and Expr."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from polars_offpolicy._calls.order_test import order_test
+from polars_offpolicy._calls.transport import curve, transport
+from polars_offpolicy._calls.weights import weights
+from polars_offpolicy._weights.expression import weight, weight_variance
+
+
+class _Namespace:
+    def __init__(self, subject: Any) -> None:
+        self._subject = subject
+
+
+def _method(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function as a method that fills its first argument, keeping its help and signature."""
+
+    @functools.wraps(function)
+    def method(self: _Namespace, *arguments: Any, **options: Any) -> Any:
+        return function(self._subject, *arguments, **options)
+
+    method.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return method
+
+
+@pl.api.register_dataframe_namespace("offpolicy")
+@pl.api.register_lazyframe_namespace("offpolicy")
+class FrameNamespace(_Namespace):
+    """Each method is the function of the same name in `polars_offpolicy`."""
+
+    transport = _method(transport)
+    weights = _method(weights)
+    curve = _method(curve)
+    order_test = _method(order_test)
+
+    def plot(self, *arguments: Any, **options: Any) -> Any:
+        """An Altair chart of a result; see `polars_offpolicy.plot`."""
+        import polars_offpolicy
+
+        return polars_offpolicy.plot(self._subject, *arguments, **options)
+
+
+@pl.api.register_expr_namespace("offpolicy")
+class ExprNamespace(_Namespace):
+    """Aggregations of a treatment column over the members of an influence set."""
+
+    weight = _method(weight)
+    weight_variance = _method(weight_variance)

@@ -1,0 +1,1 @@
+"""What the user asked, validated against the schema alone."""

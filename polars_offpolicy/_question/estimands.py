@@ -1,0 +1,169 @@
+"""What can be estimated under a policy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, TypeAlias, get_args
+
+import polars as pl
+
+from polars_offpolicy._errors import OffPolicyError, examples
+
+Named: TypeAlias = Literal["mean", "treated", "control", "direct", "indirect", "total"]
+Range: TypeAlias = tuple[float | None, float | None]
+
+RULE_SCHEMA = pl.Schema(
+    {"own": pl.Int64, "count": pl.Int64, "share": pl.Float64, "others": pl.Int64, "size": pl.Int64}
+)
+
+
+def is_whole(value: object, least: int) -> bool:
+    """Whether a value is an integer, not a Boolean, and at least `least`."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+@dataclass(frozen=True)
+class Derivative:
+    """The k-th derivative of the policy curve, as every unit's chance rises alike."""
+
+    k: int
+
+    def __post_init__(self) -> None:
+        if not is_whole(self.k, 1):
+            raise OffPolicyError(
+                f"op.Derivative takes a whole number from 1 up, not {self.k!r}. "
+                'The curve itself is estimand="mean".'
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """The mean outcome given an exposure. All the conditions that are given must hold.
+
+    Args:
+        own: The unit's own treatment, 0 or 1.
+        count: An inclusive `(low, high)` range of treated others in the influence set, with
+            None for an open end; or one exact number.
+        share: The same for their share of the others. A unit with no others has no share.
+        rule: A Boolean expression, row by row, over the columns `own`, `count`, `share`,
+            `others` (how many there are) and `size` (`others` + 1).
+        label: The name in the `estimand` column.
+    """
+
+    own: int | None = None
+    count: Range | int | None = None
+    share: Range | float | None = None
+    rule: pl.Expr | None = None
+    label: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.own is not None and (isinstance(self.own, pl.Expr) or self.own not in (0, 1)):
+            raise OffPolicyError(
+                f"`own` must be 0, 1 or None, not {self.own!r}. An expression goes in `rule=`."
+            )
+        object.__setattr__(self, "count", _checked_range(self.count, "count", float("inf")))
+        object.__setattr__(self, "share", _checked_range(self.share, "share", 1))
+        if self.rule is not None:
+            _check_rule(self.rule)
+        if not _conditions(self):
+            raise OffPolicyError(
+                'op.Exposure needs `own`, `count`, `share` or `rule`. For no condition use "mean".'
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """The mean outcome given exposure `a` minus that given `b`. They must exclude each other."""
+
+    a: Exposure
+    b: Exposure
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.a, Exposure) and isinstance(self.b, Exposure)):
+            raise OffPolicyError(
+                "op.Contrast takes two exposures, as in "
+                "op.Contrast(op.Exposure(own=1), op.Exposure(own=0))."
+            )
+
+
+Estimand: TypeAlias = Named | Derivative | Exposure | Contrast
+
+
+def checked_estimand(given: object) -> Estimand:
+    """The estimand, if it is one."""
+    if isinstance(given, Derivative | Exposure | Contrast):
+        return given
+    for name in get_args(Named):
+        if isinstance(given, str) and given == name:
+            return name
+    raise OffPolicyError(
+        f"`estimand` is {given!r}; it must be one of {', '.join(map(repr, get_args(Named)))}, "
+        "op.Derivative(k), op.Exposure(...) or op.Contrast(a, b)."
+    )
+
+
+def label_of(estimand: Estimand) -> str:
+    """The name of an estimand in results."""
+    if isinstance(estimand, Derivative):
+        return f"derivative({estimand.k})"
+    if isinstance(estimand, Contrast):
+        return f"{label_of(estimand.a)} - {label_of(estimand.b)}"
+    if isinstance(estimand, Exposure):
+        return estimand.label or f"exposure({', '.join(_conditions(estimand))})"
+    return estimand
+
+
+def condition_of(exposure: Exposure) -> pl.Expr:
+    """One expression, over the columns of `RULE_SCHEMA`, that says whether an exposure holds."""
+    return pl.all_horizontal(_conditions(exposure).values()).fill_null(False)
+
+
+def reads_others(exposure: Exposure) -> bool:
+    """Whether an exposure depends on more than the unit's own treatment."""
+    condition = condition_of(exposure)
+    return condition.meta.has_multiple_outputs() or set(condition.meta.root_names()) != {"own"}
+
+
+def _conditions(exposure: Exposure) -> dict[str, pl.Expr]:
+    found = {}
+    if exposure.own is not None:
+        found[f"own={int(exposure.own)}"] = pl.col("own") == int(exposure.own)
+    for name, ends in (("count", exposure.count), ("share", exposure.share)):
+        if isinstance(ends, tuple):
+            low, high = ends[0] or 0, float("inf") if ends[1] is None else ends[1]
+            if low == high:
+                words = f"{name}={low:g}"
+            else:
+                words = f"{name}>={low:g}" if ends[1] is None else f"{low:g}<={name}<={high:g}"
+            found[words] = pl.col(name).cast(pl.Float64).is_between(float(low), float(high))
+    if exposure.rule is not None:
+        found[str(exposure.rule)] = exposure.rule
+    return found
+
+
+def _checked_range(given: object, name: str, most: float) -> Range | None:
+    if given is None:
+        return None
+    ends = tuple(given) if isinstance(given, tuple | list) else (given, given)
+    if len(ends) == 2 and all(end is None or isinstance(end, Real) for end in ends):
+        low, high = ends[0] or 0, most if ends[1] is None else ends[1]
+        if 0 <= low <= high <= most:
+            return ends[0], ends[1]
+    raise OffPolicyError(
+        f"`{name}` must be a range (low, high) with 0 <= low <= high <= {most:g}, and None for "
+        f"an open end, not {given!r}."
+    )
+
+
+def _check_rule(rule: object) -> None:
+    columns = examples(RULE_SCHEMA)
+    if not isinstance(rule, pl.Expr):
+        raise OffPolicyError(f"`rule` must be a Polars expression over the columns {columns}.")
+    try:
+        dtypes = pl.LazyFrame(schema=RULE_SCHEMA).select(rule).collect_schema().dtypes()
+    except pl.exceptions.PolarsError as error:
+        reason = str(error).splitlines()[0]
+        raise OffPolicyError(f"`rule` can read only the columns {columns}: {reason}") from error
+    if dtypes != [pl.Boolean]:
+        raise OffPolicyError(f'`rule` must be one condition, such as pl.col("count") >= 2: {rule}.')

@@ -1,0 +1,48 @@
+"""What is assumed of each outcome."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import polars as pl
+
+from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._question.columns import Columns, IntoColumn
+from polars_offpolicy._question.estimands import is_whole
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Any Fourier support: the products of treatments that each outcome may contain.
+
+    `terms` has a row for each member of each term of each unit. The constant term is implied,
+    so a unit with no rows has an outcome that no treatment moves.
+    """
+
+    terms: pl.DataFrame | pl.LazyFrame
+    unit: IntoColumn = "unit"
+    term: IntoColumn = "term"
+    member: IntoColumn = "member"
+
+    def __post_init__(self) -> None:
+        columns = Columns(self.terms, "support table")
+        for role in ("unit", "term", "member"):
+            columns.one(getattr(self, role), role)
+
+
+Order: TypeAlias = Literal["own", "complete"] | int | Support
+
+
+def checked_order(given: object, role: str = "order") -> Order:
+    """The order, if it is one."""
+    if isinstance(given, Support):
+        return given
+    if is_whole(given, 1):
+        return int(given)  # type: ignore[call-overload]
+    if isinstance(given, str) and given in ("own", "complete"):
+        return "own" if given == "own" else "complete"
+    raise OffPolicyError(
+        f'`{role}` is {given!r}; it must be "own", a whole number from 1 up, "complete" or an '
+        "op.Support."
+    )

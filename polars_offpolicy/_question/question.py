@@ -1,0 +1,275 @@
+"""The frozen description of a call, which is passed down the whole path."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._errors import OffPolicyError, require_choice
+from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
+from polars_offpolicy._question.designs import (
+    Blocked,
+    Clustered,
+    Design,
+    Saturation,
+    probability_of,
+)
+from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand
+from polars_offpolicy._question.influence import Influence, checked_influence
+from polars_offpolicy._question.orders import Order, Support, checked_order
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+IntoPolicy: TypeAlias = float | IntoColumn | Design
+IntoPolicies: TypeAlias = (
+    "IntoPolicy | Sequence[IntoPolicy] | Mapping[str, IntoPolicy] | NDArray[Any] | pl.Series"
+)
+IntoEstimands: TypeAlias = Estimand | Sequence[Estimand]
+Adjust: TypeAlias = Literal["center", "none", "hajek"]
+Variance: TypeAlias = Literal["hac", "jackknife", "bound"]
+Unrandomized: TypeAlias = Literal["raise", "hold"]
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """Chances of treatment: one number, a column, or None for the experiment as it was run."""
+
+    label: str
+    chance: float | Column | None
+
+    @property
+    def number(self) -> float | None:
+        """The chance, if the policy is one number."""
+        return self.chance if isinstance(self.chance, float) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Every argument, resolved and checked as far as the schema allows."""
+
+    schema: pl.Schema
+    needed: tuple[Column, ...]
+    outcomes: tuple[Column, ...]
+    treatment: Column
+    design: Design | None  # None for independent coin flips
+    design_chance: float | Column | None  # None where the counts are the design
+    design_groups: tuple[Column, ...]
+    targets: tuple[Policy, ...]
+    baseline: Policy | None
+    unit: Column | None
+    influence: Influence | None
+    influence_groups: tuple[Column, ...]
+    order: Order
+    estimands: tuple[Estimand, ...]
+    by: tuple[Column, ...]
+    experiment: tuple[Column, ...]
+    sample_weight: Column | None
+    adjust: Adjust
+    covariates: tuple[Column, ...]
+    variance: Variance | None
+    level: float
+    unrandomized: Unrandomized
+
+    @property
+    def keys(self) -> tuple[Column, ...]:
+        """The columns that tell result rows of one outcome and target apart."""
+        return self.experiment + self.by
+
+
+def ask(
+    frame: pl.DataFrame | pl.LazyFrame,
+    outcome: IntoColumns | None,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    target: IntoPolicies,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    variance: Variance | None = "hac",
+    level: float = 0.95,
+    unrandomized: Unrandomized = "raise",
+) -> Question:
+    """Validate the arguments of `transport` without reading any data."""
+    require_choice("adjust", adjust, get_args(Adjust))
+    require_choice("variance", variance, (*get_args(Variance), None))
+    require_choice("unrandomized", unrandomized, get_args(Unrandomized))
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise OffPolicyError(f"`level` is {level!r}; it must lie between 0 and 1, as 0.95 does.")
+    columns = Columns(frame)
+    influence = checked_influence(influence)
+    estimands = estimand if isinstance(estimand, list | tuple) else [estimand]
+    question = Question(
+        schema=columns.schema,
+        outcomes=columns.many(outcome, "outcome"),
+        treatment=columns.one(treatment, "treatment"),
+        design=design if isinstance(design, Design) else None,
+        design_chance=_design_chance(columns, design),
+        design_groups=columns.many(design.by, "design") if isinstance(design, Design) else (),
+        targets=_targets(columns, target, design),
+        baseline=None if baseline is None else _policy(columns, baseline, "baseline", design),
+        unit=columns.optional(unit, "unit"),
+        influence=influence,
+        influence_groups=columns.many(influence._groups if influence else None, "influence"),
+        order=checked_order(order),
+        estimands=tuple(checked_estimand(each) for each in estimands),
+        by=columns.many(by, "by"),
+        experiment=columns.many(experiment, "experiment"),
+        sample_weight=columns.optional(sample_weight, "sample_weight"),
+        adjust=adjust,
+        covariates=columns.many(covariates, "covariates"),
+        variance=variance,
+        level=float(level),
+        unrandomized=unrandomized,
+        needed=tuple(columns.needed),
+    )
+    _check_structure(question)
+    for each in question.estimands:
+        _check_estimand(question, each)
+    return question
+
+
+def require_outcome(question: Question) -> None:
+    """For the calls that cannot do without one."""
+    if not question.outcomes:
+        raise OffPolicyError("`outcome` is empty. Name at least one column.")
+
+
+def is_several(given: object) -> bool:
+    """Whether an argument is a collection, even of one."""
+    return isinstance(given, list | tuple | range | Mapping | pl.Series) or (
+        isinstance(given, np.ndarray) and given.ndim > 0
+    )
+
+
+def _chance(columns: Columns, given: object, role: str) -> float | Column:
+    if isinstance(given, str | pl.Expr):
+        return columns.one(given, role)
+    return probability_of(given, role)
+
+
+def _design_chance(columns: Columns, design: IntoPolicy) -> float | Column | None:
+    if isinstance(design, Blocked | Saturation):
+        return None
+    return _chance(
+        columns, design.probability if isinstance(design, Clustered) else design, "design"
+    )
+
+
+def _policy(columns: Columns, given: IntoPolicy, role: str, design: IntoPolicy) -> Policy:
+    if isinstance(given, Design):
+        if not _same(given, design):
+            raise OffPolicyError(
+                f"`{role}` is {given}, which is not the `design`. A policy is a probability, a "
+                "column, an expression, or the experiment's own design."
+            )
+        return Policy("design", None)
+    chance = _chance(columns, given, role)
+    if isinstance(chance, float):
+        return Policy(f"{chance:.12g}", chance)
+    # An unnamed expression would be called "literal", or after the first column it reads.
+    unnamed = isinstance(given, pl.Expr) and given.meta.undo_aliases().meta.eq(given)
+    computed = unnamed and not chance.expression.meta.is_column_selection()
+    return Policy(str(given) if computed else chance.label, chance)
+
+
+def _same(left: object, right: object) -> bool:
+    if isinstance(left, Design):
+        return type(left) is type(right) and all(
+            _same(value, getattr(right, name)) for name, value in vars(left).items()
+        )
+    if isinstance(left, str | pl.Expr | list | tuple):
+        mine, theirs = (
+            [pl.col(item) if isinstance(item, str) else item for item in side]
+            if isinstance(side, list | tuple)
+            else [pl.col(side) if isinstance(side, str) else side]
+            for side in (left, right)
+        )
+        return len(mine) == len(theirs) and all(
+            isinstance(other, pl.Expr) and one.meta.eq(other)
+            for one, other in zip(mine, theirs, strict=True)
+        )
+    return not isinstance(right, pl.Expr) and left == right
+
+
+def _targets(columns: Columns, target: Any, design: IntoPolicy) -> tuple[Policy, ...]:
+    if isinstance(target, Mapping):
+        policies = [
+            Policy(str(label), _policy(columns, each, "target", design).chance)
+            for label, each in target.items()
+        ]
+    else:
+        listed = target if is_several(target) else [target]
+        policies = [_policy(columns, each, "target", design) for each in listed]
+    if not policies:
+        raise OffPolicyError("`target` is empty. Give at least one policy, such as target=0.8.")
+    return tuple(policies)
+
+
+def _check_structure(question: Question) -> None:
+    if not question.estimands:
+        raise OffPolicyError('`estimand` is empty. Give at least one, such as "mean".')
+    has_network = question.influence is not None and question.influence._network is not None
+    if question.unit is None and (has_network or isinstance(question.order, Support)):
+        raise OffPolicyError(
+            "Edges, graphs and supports name units by id, so give `unit`, the table's id column."
+        )
+    repeated = {key.label for key in question.by} & {key.label for key in question.experiment}
+    if repeated:
+        raise OffPolicyError(
+            f"{min(repeated)!r} is in both `by` and `experiment`. Keep it in `experiment` alone."
+        )
+    if isinstance(question.order, Support) and question.design is not None:
+        raise OffPolicyError(
+            "An op.Support lists products of independent coin flips, which "
+            f"op.{type(question.design).__name__} does not have. Give `order` as a degree."
+        )
+    if question.variance == "bound" and isinstance(question.design, Blocked | Saturation):
+        raise OffPolicyError(
+            'variance="bound" is proven for independent coin flips only, not under '
+            f'op.{type(question.design).__name__}. Use variance="hac".'
+        )
+
+
+def _check_estimand(question: Question, estimand: Estimand) -> None:
+    order = question.order
+    if estimand == "total" and question.baseline is None:
+        raise OffPolicyError(
+            '"total" is the treated under `target` minus the untreated under `baseline`. '
+            'Give a `baseline`, or use "direct" to compare them under one policy.'
+        )
+    if estimand == "indirect" and order == "own":
+        raise OffPolicyError(
+            'order="own" assumes that there is no indirect effect. Use order=1 or higher.'
+        )
+    if isinstance(estimand, Derivative):
+        degree = 1 if order == "own" else order
+        if isinstance(degree, int) and estimand.k > degree:
+            raise OffPolicyError(
+                f"order={order!r} assumes that derivative {estimand.k} is zero. "
+                f"Use order={estimand.k} or higher."
+            )
+    policies = (*question.targets, *([question.baseline] if question.baseline else []))
+    if (
+        (estimand == "indirect" or isinstance(estimand, Derivative))
+        and isinstance(question.design, Blocked | Saturation)
+        and any(policy.chance is None for policy in policies)
+    ):
+        raise OffPolicyError(
+            "Indirect effects and derivatives move one unit's chance at a time, which "
+            f"op.{type(question.design).__name__} as a policy cannot do. Give `target` and "
+            "`baseline` as probabilities."
+        )

@@ -1,0 +1,103 @@
+"""Warnings about rows that were left out, and results that should not be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Flags
+from polars_offpolicy._errors import (
+    DroppedRowsWarning,
+    OffPolicyError,
+    UnreliableWarning,
+    counted,
+    examples,
+    warn,
+)
+from polars_offpolicy._question.estimands import Estimand, label_of
+from polars_offpolicy._result.estimates import Estimates
+from polars_offpolicy._table.table import Table
+from polars_offpolicy._variance.degrees import RELIABLE_DF
+from polars_offpolicy._weights.weight import Weight
+
+OVERFLOW = (
+    "the weights overflow, or are all zero. Use a lower `order`, smaller influence sets, or a "
+    "target nearer the design"
+)
+UNCENTRED = (
+    "one randomized treatment reaches every averaged unit, so there is nothing to centre on and "
+    'the estimate is that of adjust="none". Use smaller influence sets or larger segments'
+)
+_NO_COMPARISON = (
+    "all units overlap, so the data hold no variance estimate. Use smaller influence sets or "
+    'larger segments, or under coin flips variance="bound"'
+)
+_FEW_DF = (
+    f"df is below {RELIABLE_DF}: a few large weights or independent groups decide the estimate, "
+    "and the interval may miss far more often than stated. Use a target nearer the design, a "
+    "lower `order`, or more units"
+)
+
+
+def warn_of_missing_outcomes(table: Table) -> None:
+    """For each outcome with nulls."""
+    for column, outcome in zip(table.question.outcomes, table.outcomes, strict=True):
+        if np.isnan(outcome.min()):
+            warn(
+                f"The {column} is null or NaN in {counted(int(np.isnan(outcome).sum()), 'row')}. "
+                "They leave the average (see n_dropped) and still affect their neighbours. If "
+                "treatment can make an outcome go missing the estimate is biased; if null means "
+                "zero, fill it.",
+                DroppedRowsWarning,
+            )
+
+
+def check_exposures(table: Table, estimand: Estimand, weights: Sequence[Weight]) -> None:
+    """Warn of units that cannot have an exposure, and refuse one that none can have."""
+    masks = [weight.possible for weight in weights]
+    if all(mask is None for mask in masks):
+        return
+    averaged = table.averaged_units
+    if not any(mask is None or (mask & averaged).any() for mask in masks):
+        raise OffPolicyError(
+            f"No unit can have {label_of(estimand)} under the given policies: it is impossible "
+            f"for all {table.name_units(averaged)}. Check the exposure against the sizes of the "
+            "influence sets, and remember that a policy of 0 or 1 fixes every treatment."
+        )
+    left_out = averaged & np.any([~mask for mask in masks if mask is not None], axis=0)
+    if left_out.any():
+        warn(
+            f"{label_of(estimand)} is impossible for {table.name_units(left_out)} under at least "
+            "one policy. They leave that average (see n_dropped), which then describes the others.",
+            DroppedRowsWarning,
+        )
+
+
+def causes_of(found: Estimates, has_variance: bool) -> dict[str, Flags]:
+    """Each reason for distrust and where it applies, the most basic first."""
+    computed = found.estimate + np.where(
+        found.no_comparison | (not has_variance), 0, found.variance
+    )
+    return {
+        "no row is left to average": found.n == 0,
+        OVERFLOW: ~np.isfinite(computed),
+        UNCENTRED: found.uncentred,
+        _NO_COMPARISON: found.no_comparison,
+        _FEW_DF: found.df < RELIABLE_DF,
+    }
+
+
+def warn_of_unreliable(labels: pl.DataFrame, causes: dict[str, Flags]) -> None:
+    """One warning that names the flagged rows of a result by their labels, cause by cause."""
+    explained, parts = np.zeros(labels.height, dtype=np.bool_), []
+    for cause, flags in causes.items():
+        rows = np.flatnonzero(flags.ravel() & ~explained)
+        explained[rows] = True
+        if len(rows):
+            named = [row[0] if len(row) == 1 else row for row in labels[rows[:6]].rows()]
+            parts.append(f"In {counted(len(rows), 'row')} ({examples(named)}) {cause}.")
+    if parts:
+        total = f"{int(explained.sum()):,} of {counted(labels.height, 'result row')}"
+        warn(f"Not reliable: {total}. {' '.join(parts)}", UnreliableWarning)

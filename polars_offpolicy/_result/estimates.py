@@ -1,0 +1,182 @@
+"""Running the path: every outcome against a list of weights, in as few pair passes as possible."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from polars_offpolicy._adjust.sample import Sample
+from polars_offpolicy._adjust.summands import Adjustment
+from polars_offpolicy._arrays import Flags, Floats, take
+from polars_offpolicy._question.question import Policy
+from polars_offpolicy._variance.covariance import Covariance, Dependence
+from polars_offpolicy._variance.degrees import Degrees
+from polars_offpolicy._weights.span import interpolation
+from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._weights.weight import Weight
+
+_VALUES_PER_PASS = 64_000_000
+
+
+class Estimates:
+    """Arrays by segment, outcome and weight. NaN marks what could not be computed."""
+
+    def __init__(self, shape: tuple[int, int, int], joint: bool) -> None:
+        self.estimate, self.variance, self.df = np.full((3, *shape), np.nan)
+        self.n, self.n_dropped = np.zeros((2, *shape), dtype=np.int64)
+        self.uncentred, self.no_comparison = np.zeros((2, *shape), dtype=np.bool_)
+        self.covariance = np.zeros((*shape, shape[2] if joint else 0))
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Weights whose covariance is needed; `mix` turns their results into those of `columns`."""
+
+    weights: list[Weight]
+    columns: list[int]
+    mix: Floats | None = None
+
+
+class Analysis:
+    """One sample of rows, with all that depends on it alone."""
+
+    def __init__(self, weigher: Weigher, kept: Flags | None) -> None:
+        self.kept = kept
+        self.sample = Sample(weigher.assignment, kept)
+        self._weigher = weigher
+
+    @cached_property
+    def adjustment(self) -> Adjustment:
+        """The estimator."""
+        return Adjustment(self._weigher, self.sample)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        """The variance."""
+        return Dependence(self.sample)
+
+    @cached_property
+    def degrees(self) -> Degrees:
+        """The degrees of freedom."""
+        return Degrees(self.dependence)
+
+
+class Runner:
+    """Estimates for one table. The last sample is kept, as the next estimand usually shares it."""
+
+    def __init__(self, weigher: Weigher) -> None:
+        self.weigher = weigher
+        self.table = weigher.table
+        self._last: Analysis | None = None
+
+    def analysis(self, observed: Flags | None, possible: Flags | None) -> Analysis:
+        """On the rows that have an outcome and whose unit can have the exposure."""
+        kept = observed
+        if possible is not None:
+            kept = take(possible, self.table.unit_of_row) & (True if observed is None else observed)
+        if self._last is None or not _same(self._last.kept, kept):
+            self._last = Analysis(self.weigher, kept)
+        return self._last
+
+    def run(
+        self,
+        weights: Sequence[Weight],
+        targets: Sequence[Policy] | None = None,
+        joint: bool = False,
+    ) -> Estimates:
+        """With `targets`, the weights are one estimand's there. `joint` keeps their covariance."""
+        table = self.table
+        found = Estimates((table.segments.count, len(table.outcomes), len(weights)), joint)
+        for possible, columns in _grouped([weight.possible for weight in weights]):
+            blocks = self._blocks(weights, targets, columns, joint)
+            for observed, outcomes in _grouped([observed_rows(each) for each in table.outcomes]):
+                analysis = self.analysis(observed, possible)
+                sample = analysis.sample
+                place = np.ix_(range(table.segments.count), outcomes, columns)
+                found.n[place] = sample.segments.n[:, None, None]
+                found.n_dropped[place] = sample.n_dropped[:, None, None]
+                if sample.n_rows == 0:
+                    continue
+                found.uncentred[place] = analysis.adjustment.uncentred[:, None, None]
+                self._fill(found, analysis, outcomes, blocks)
+                if table.question.variance is not None:
+                    df = np.stack([analysis.degrees.of(weights[each]) for each in columns], axis=1)
+                    found.df[place] = np.where(sample.segments.n[:, None] > 0, df, np.nan)[:, None]
+                    found.no_comparison[place] = ~analysis.dependence.has_comparison[:, None, None]
+        return found
+
+    def _blocks(
+        self,
+        weights: Sequence[Weight],
+        targets: Sequence[Policy] | None,
+        columns: list[int],
+        joint: bool,
+    ) -> list[_Block]:
+        chosen = [weights[column] for column in columns]
+        if targets is not None:
+            span = interpolation(self.table.question, [targets[each] for each in columns], chosen)
+            if span is not None:
+                return [_Block([chosen[node] for node in span[0]], columns, span[1])]
+        if joint:
+            return [_Block(chosen, columns)]
+        return [_Block([weights[column]], [column]) for column in columns]
+
+    def _fill(
+        self, found: Estimates, analysis: Analysis, outcomes: list[int], blocks: list[_Block]
+    ) -> None:
+        adjustment, waiting = analysis.adjustment, []
+        prepared = {index: adjustment.outcome(self.table.outcomes[index]) for index in outcomes}
+        for block in blocks:
+            estimators = [adjustment.estimator(weight) for weight in block.weights]
+            for index, outcome in prepared.items():
+                summands = [estimator(outcome) for estimator in estimators]
+                estimates = np.stack([adjustment.estimate(each) for each in summands], axis=1)
+                mixed = estimates if block.mix is None else estimates @ block.mix
+                found.estimate[:, index, block.columns] = mixed
+                if self.table.question.variance is None:
+                    continue
+                for each in summands if np.ndim(adjustment.inflation) else ():
+                    np.multiply(each.linear, adjustment.inflation, out=each.linear)
+                waiting.append((index, block, [each.linear for each in summands]))
+                if sum(column.size for *_, each in waiting for column in each) >= _VALUES_PER_PASS:
+                    _fill_variances(found, analysis.dependence, waiting)
+                    waiting.clear()
+        if waiting:
+            _fill_variances(found, analysis.dependence, waiting)
+
+
+def observed_rows(outcome: Floats) -> Flags | None:
+    """The rows that have an outcome, unless all do."""
+    return ~np.isnan(outcome) if np.isnan(outcome.min()) else None
+
+
+def _fill_variances(
+    found: Estimates, dependence: Dependence, waiting: list[tuple[int, _Block, list[Floats]]]
+) -> None:
+    covariances: list[Covariance] = dependence.covariances([columns for *_, columns in waiting])
+    for (outcome, block, _), covariance in zip(waiting, covariances, strict=True):
+        found.variance[:, outcome, block.columns] = covariance.variances(block.mix)
+        if found.covariance.size:
+            matrices = covariance.matrices()
+            rows, columns = np.ix_(block.columns, block.columns)
+            mixed = matrices if block.mix is None else block.mix.T @ matrices @ block.mix
+            found.covariance[:, outcome, rows, columns] = mixed
+
+
+def _same(first: Flags | None, second: Flags | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return np.array_equal(first, second)
+
+
+def _grouped(masks: list[Flags | None]) -> Iterator[tuple[Flags | None, list[int]]]:
+    """Each distinct mask, with the positions that have it."""
+    remaining = list(range(len(masks)))
+    while remaining:
+        mask = masks[remaining[0]]
+        alike = [index for index in remaining if _same(masks[index], mask)]
+        remaining = sorted(set(remaining) - set(alike))
+        yield mask, alike

@@ -1,0 +1,1 @@
+"""The collected table: ids, treatments, probabilities and segments, checked."""

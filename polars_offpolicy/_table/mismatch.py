@@ -1,0 +1,57 @@
+"""Warning when the treatments do not look like a draw from the stated design."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, divide
+from polars_offpolicy._errors import DesignMismatchWarning, counted, warn
+
+_FALSE_ALARM = 1e-3
+_LEVELS = 20
+
+
+def surprise(count: Floats, treated: Floats, chance: Values) -> Floats:
+    """Chernoff's exponent: so many coin flips stray this far with chance below exp(-exponent)."""
+    exponent = np.zeros(np.broadcast(count, chance).shape)
+    for seen, expected in ((treated, count * chance), (count - treated, count * (1 - chance))):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            exponent += np.where(seen > 0, seen * np.log(divide(seen, 1) / expected), 0)
+    return exponent
+
+
+def too_surprising(exponents: Floats) -> Flags:
+    """Which exponents a true design passes, in any of them, once in a thousand experiments."""
+    return exponents > np.log(2 * len(exponents) / _FALSE_ALARM)
+
+
+def check_shares(treated: Flags, chance: Values, experiment: Ints | None, noun: str) -> None:
+    """Compare the treated share with the design, in each experiment and at each level of it."""
+    if len(treated) == 0:
+        return
+    levels = [0] if np.ndim(chance) == 0 else [np.round(np.multiply(chance, _LEVELS)), 0]
+    for level in levels:
+        if experiment is None and np.ndim(level) == 0:
+            totals = (len(treated), np.count_nonzero(treated), np.mean(chance))
+            count, seen, expected = (np.array([total], dtype=np.float64) for total in totals)
+        else:
+            part = classify(len(treated), experiment, level)[0]
+            count, seen = np.bincount(part) * 1.0, np.bincount(part, treated) * 1.0
+            expected = np.bincount(part, np.broadcast_to(chance, len(part))) / count
+        exponents = surprise(count, seen, expected)
+        if too_surprising(exponents).any():
+            worst = np.argmax(exponents)
+            warn_of_share(int(count[worst]), noun, seen[worst] / count[worst], expected[worst])
+            return
+
+
+def warn_of_share(count: int, noun: str, seen: float, expected: float) -> None:
+    """The warning itself."""
+    digits = 0 if abs(seen - expected) > 0.02 else 2
+    warn(
+        f"`design` treats {expected:.{digits}%} of {counted(count, noun)}, but {seen:.{digits}%} "
+        "of them are treated, which chance does not explain. A wrong design can bias every "
+        "estimate badly. Give the probabilities that were really used, check for filtered rows, "
+        "or use op.Blocked or op.Clustered if that is how treatment was assigned.",
+        DesignMismatchWarning,
+    )

@@ -1,0 +1,241 @@
+"""The collected rows, and the units, experiments and segments they belong to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, first_of, positions, take
+from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._question.columns import Column, exact_column
+from polars_offpolicy._question.question import Question
+from polars_offpolicy._table import values
+from polars_offpolicy._table.ids import plain_ids
+
+
+def collect(
+    frame: pl.DataFrame | pl.LazyFrame, question: Question, extra: Sequence[str] = ()
+) -> pl.DataFrame:
+    """Read, in one pass, the columns that the question needs, and `extra` ones as "extra:name"."""
+    wanted = [column.expression.alias(column.key) for column in question.needed]
+    wanted += [exact_column(question.schema, name).alias(f"extra:{name}") for name in extra]
+    if isinstance(frame, pl.DataFrame):
+        data = frame.select(wanted)
+    else:
+        data = frame.select(wanted).collect()
+    if data.is_empty():
+        raise OffPolicyError("The table has no rows. Check the filter or query that produced it.")
+    return data
+
+
+def number_keys(keys: pl.DataFrame) -> tuple[Ints, pl.DataFrame]:
+    """Each row's rank among the distinct keys, and those keys in sorted order."""
+    levels = keys.unique().sort(pl.all())
+    ranked = levels.with_columns(rank=pl.int_range(pl.len(), dtype=pl.Int32))
+    joined = keys.join(ranked, on=keys.columns, nulls_equal=True, maintain_order="left")
+    return joined["rank"].to_numpy(writable=True), levels
+
+
+@dataclass(frozen=True, eq=False)
+class Keys:
+    """A partition of the rows. With no columns there is one part and no codes."""
+
+    codes: Ints | None
+    levels: pl.DataFrame
+
+    @classmethod
+    def of(cls, data: pl.DataFrame, columns: Sequence[Column]) -> Keys:
+        """Partition by some columns; null is a value like any other."""
+        if not columns:
+            return cls(None, pl.DataFrame())
+        return cls(*number_keys(data.select(column.key for column in columns)))
+
+    @property
+    def count(self) -> int:
+        """The number of parts."""
+        return max(self.levels.height, 1)
+
+
+class Table:
+    """The checked input. A unit is an id within an experiment, and may have several rows."""
+
+    def __init__(self, data: pl.DataFrame, question: Question) -> None:
+        self.data = data
+        self.question = question
+        self.n_rows = data.height
+        self.experiments = Keys.of(data, question.experiment)
+        self.segments = Keys.of(data, question.keys) if question.by else self.experiments
+        self.unit_of_row: Ints | None = None
+        self.row_of_unit: Ints | None = None
+        self.ids = self._identify(question.unit) if question.unit else None
+        self.n_units = self.n_rows if self.ids is None else len(self.ids)
+        self.experiment_of_unit: Ints | None = (
+            take(self.experiments.codes, self.row_of_unit) if question.experiment else None
+        )
+        column = question.treatment
+        treatment = self._per_unit(values.treatments(data[column.key], column), column)
+        self.treated: Flags = treatment.fill_null(False).to_numpy(writable=True)
+        self.unknown: Flags | None = (
+            treatment.is_null().to_numpy() if treatment.has_nulls() else None
+        )
+        self.outcomes = [self._outcome(column) for column in question.outcomes]
+
+    def name_units(self, units: Ints | Flags) -> str:
+        """The count and the first few of some units, for a message."""
+        index = np.flatnonzero(units) if units.dtype == np.bool_ else units
+        if self.ids is None:
+            return f"{counted(len(index), 'row')} (at index {examples(index[:6].tolist())})"
+        return f"{counted(len(index), 'unit')} ({examples(self.ids.gather(index[:6]))})"
+
+    def name_groups(self, units: Ints, columns: Sequence[Column], noun: str) -> str:
+        """The same for groups, given one unit of each."""
+        rows = positions(self.row_of_unit, self.n_units)[units[:6]]
+        keys = self.data.select(column.key for column in (*self.question.experiment, *columns))
+        shown = (
+            [key[0] if len(key) == 1 else key for key in keys[rows].rows()] if keys.width else []
+        )
+        return counted(len(units), noun) + (f" ({examples(shown)})" if shown else "")
+
+    def chances(self, chance: float | Column) -> Values:
+        """Each unit's probability, NaN where null."""
+        if isinstance(chance, float):
+            return chance
+        rows = pl.Series(values.probabilities(self.data[chance.key], chance))
+        return self._per_unit(rows, chance).to_numpy()
+
+    def groups(self, columns: Sequence[Column], optional: Flags | None = None) -> Ints:
+        """Each unit's group, within its experiment. Only `optional` units may lack one."""
+        keys = {}
+        for column in columns:
+            key = self._per_unit(self.data[column.key], column)
+            key = key.fill_nan(None) if key.dtype.is_float() else key
+            lacking = key.is_null().to_numpy()
+            lacking = lacking if optional is None else lacking & ~optional
+            if lacking.any():
+                raise OffPolicyError(
+                    f"The {column} is null for {self.name_units(lacking)}. Give each a group, "
+                    "if need be one of its own."
+                )
+            keys[column.key] = key
+        if self.experiment_of_unit is not None:
+            keys["experiment"] = pl.Series(self.experiment_of_unit)
+        if not keys:
+            return np.zeros(self.n_units, dtype=np.int32)
+        return number_keys(pl.DataFrame(keys))[0]
+
+    @cached_property
+    def sample_weight(self) -> Floats | None:
+        """Each row's weight in the average."""
+        column = self.question.sample_weight
+        if column is None:
+            return None
+        weight = values.numbers(self.data[column.key], column)
+        lacking = np.isnan(weight) & self._has_outcome
+        values.refuse_rows(
+            lacking, weight, column, "null", "Give each row with an outcome a weight"
+        )
+        values.refuse_rows(weight < 0, weight, column, "negative", "Use weights of 0 or more")
+        if not (weight > 0).any():
+            raise OffPolicyError(f"The {column} is 0 in every row, so there is nothing to average.")
+        return np.nan_to_num(weight)
+
+    @cached_property
+    def covariates(self) -> Floats | None:
+        """The covariates of each row, with categories as indicator columns."""
+        parts = []
+        remedy = "Fill them, say with the mean, and add a column that marks the filled rows"
+        for column in self.question.covariates:
+            series = self.data[column.key]
+            if series.dtype in (pl.String, pl.Categorical, pl.Enum):
+                parts.append(_indicators(series, column))
+                continue
+            part = values.numbers(series, column)
+            values.refuse_rows(np.isnan(part) & self._has_outcome, part, column, "null", remedy)
+            parts.append(part[:, None])
+        return np.hstack(parts) if parts else None
+
+    @cached_property
+    def averaged_units(self) -> Flags:
+        """The units whose influence sets matter: those with an outcome, if any was asked for."""
+        averaged = np.zeros(self.n_units, dtype=np.bool_)
+        averaged[positions(self.unit_of_row, self.n_rows)[self._has_outcome]] = True
+        return averaged
+
+    @cached_property
+    def _has_outcome(self) -> Flags:
+        if not self.outcomes:
+            return np.ones(self.n_rows, dtype=np.bool_)
+        return np.any([~np.isnan(outcome) for outcome in self.outcomes], axis=0)
+
+    def _outcome(self, column: Column) -> Floats:
+        outcome = values.numbers(self.data[column.key], column)
+        if np.isnan(outcome[0]) and np.isnan(outcome).all():
+            raise OffPolicyError(
+                f"The {column} is null or NaN in all {counted(self.n_rows, 'row')}. Check the "
+                "join or query that produced it."
+            )
+        return outcome
+
+    def _identify(self, column: Column) -> pl.Series:
+        ids = plain_ids(self.data[column.key], str(column))
+        if ids.has_nulls():
+            rows = ids.is_null().arg_true()
+            raise OffPolicyError(
+                f"The {column} is null in {counted(len(rows), 'row')} (at index "
+                f"{examples(rows)}). Give each row an id, or remove those rows."
+            )
+        influence = self.question.influence
+        if influence and influence._prepared and influence._prepared.has_ids(ids):
+            return ids
+        keys = pl.DataFrame({"id": ids})
+        if self.experiments.codes is not None:
+            keys = keys.with_columns(experiment=self.experiments.codes)
+        if keys.n_unique() == self.n_rows:
+            return ids
+        first = keys.with_row_index().select(pl.col("index").first().over(keys.columns))
+        self.unit_of_row = (first["index"].rank("dense") - 1).cast(pl.Int32).to_numpy(writable=True)
+        self.row_of_unit = first_of(self.unit_of_row)
+        if self.segments.codes is not None:
+            keys = keys.with_columns(segment=self.segments.codes)
+        repeated = keys.filter(keys.is_duplicated())["id"].unique(maintain_order=True)
+        if len(repeated):
+            self.ids = ids.gather(self.row_of_unit)
+            treatment = self.question.treatment
+            self._per_unit(values.treatments(self.data[treatment.key], treatment), treatment)
+            raise OffPolicyError(
+                f"The {column} has repeated rows for {counted(len(repeated), 'unit')} "
+                f"({examples(repeated)}). Aggregate to one row per unit, or name the columns "
+                "that tell the rows apart in `by` or `experiment`."
+            )
+        return ids.gather(self.row_of_unit)
+
+    def _per_unit(self, rows: pl.Series, column: Column) -> pl.Series:
+        if self.unit_of_row is None or self.row_of_unit is None:
+            return rows
+        units = rows.gather(self.row_of_unit)
+        differs = rows.ne_missing(units.gather(self.unit_of_row)).to_numpy()
+        if differs.any():
+            noun = "treatments" if column.role == "treatment" else "values"
+            raise OffPolicyError(
+                f"The {column} gives two {noun} to "
+                f"{self.name_units(np.unique(self.unit_of_row[differs]))}. A unit has one in "
+                "each experiment: correct the rows, or name separate experiments in `experiment`."
+            )
+        return units
+
+
+_MOST_CATEGORIES = 200
+
+
+def _indicators(series: pl.Series, column: Column) -> Floats:
+    if series.n_unique() > _MOST_CATEGORIES:
+        raise OffPolicyError(
+            f"The {column} has {series.n_unique():,} categories, such as "
+            f"{examples(series.unique(maintain_order=True))}; at most {_MOST_CATEGORIES} are "
+            "allowed. Cast it if it holds numbers, or merge the rare categories."
+        )
+    return series.to_dummies().cast(pl.Float64).to_numpy()

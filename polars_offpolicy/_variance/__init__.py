@@ -1,0 +1,1 @@
+"""From summands to covariances and degrees of freedom."""

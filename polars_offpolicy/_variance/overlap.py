@@ -1,0 +1,112 @@
+"""Sums over overlapping pairs, without storing the pairs.
+
+Going from sets to members and back adds each partner once per shared member, in linear time. A
+walk over the pairs then takes the repeats out; it reads only indices, so many columns cost little
+more than one. The largest hubs skip the walk: sets with the same hubs are merged into one class.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polars_offpolicy._arrays import Floats, Ints, take
+from polars_offpolicy._influence.sets import Sets, sums_by
+from polars_offpolicy._kernels import kernel, prefetch, run_chunks
+from polars_offpolicy._options import require_within
+
+_SMALLEST_HUB = 500
+_HUB_COUNTS = (2, 4, 8, 16, 32, 64)
+_AHEAD = 8
+
+
+def overlap_sums(sets: Sets, values: Floats) -> Floats:
+    """For each owner, the sum of the rows of `values` over owners whose sets meet its own."""
+    pooled, holders = np.ascontiguousarray(sets.pool(values)), sets.transposed
+    hubs, hub_bits, steps = _choose_hubs(sets)
+    require_within("max_work", steps, 'variance="hac"', 'Use variance="jackknife", which is linear')
+    by_member = holders.set_sums(pooled)
+    by_member[hubs] = 0
+    sums = sets.set_sums(by_member)
+    del by_member
+    spans = np.stack([holders.offsets[:-1], holders.offsets[1:]], axis=1)
+    spans[hubs] = 0
+    walk = (sets.offsets, sets.members, spans, holders.members, hub_bits)
+    run_chunks(
+        _remove_repeats, sets.n_sets, *walk, pooled, sums, steps=steps, task="Overlapping pairs"
+    )
+    if len(hubs):
+        classes, class_of = np.unique(hub_bits, return_inverse=True)
+        totals = sums_by(class_of, pooled, len(classes))
+        shared = np.zeros_like(totals)
+        run_chunks(_sum_classes, len(classes), classes, totals, shared, steps=len(classes) ** 2)
+        sums += shared[class_of]
+    return take(sums, sets.set_of)
+
+
+def pair_steps(sets: Sets) -> float:
+    """The length of a walk from every set, through its members, to the sets that hold them."""
+    reach = sets.transposed.sizes.astype(np.float64)
+    return float(np.einsum("i,i", reach, reach))
+
+
+def _choose_hubs(sets: Sets) -> tuple[Ints, Ints, float]:
+    """The hubs that make the pass shortest, a bit for each of them by set, and that length."""
+    holders, steps = sets.transposed, pair_steps(sets)
+    large = np.flatnonzero(holders.sizes >= _SMALLEST_HUB)
+    large = large[np.argsort(-holders.sizes[large], kind="stable")][: _HUB_COUNTS[-1]]
+    bits = np.zeros(sets.n_sets, dtype=np.uint64)
+    for bit, hub in enumerate(large):
+        bits[holders.members[holders.offsets[hub] : holders.offsets[hub + 1]]] |= np.uint64(
+            1 << bit
+        )
+    best, chosen = steps, 0
+    classes = np.unique(bits) if len(large) else bits[:0]
+    for count in _HUB_COUNTS:
+        saved = float((holders.sizes[large[:count]] ** 2.0).sum())
+        cost = steps - saved + len(np.unique(classes & np.uint64(2**count - 1))) ** 2
+        if cost < best:
+            best, chosen = cost, count
+    return large[:chosen], bits & np.uint64(2**chosen - 1), best
+
+
+@kernel
+def _remove_repeats(
+    start: int,
+    stop: int,
+    offsets: Ints,
+    members: Ints,
+    spans: Ints,
+    holders: Ints,
+    hub_bits: Ints,
+    values: Floats,
+    sums: Floats,
+) -> None:
+    """Subtract each partner that was met before, or that is counted through a shared hub."""
+    seen = np.zeros(len(hub_bits) // 8 + 1, dtype=np.uint8)
+    last = len(members) - 1
+    for index in range(start, stop):
+        own_hubs = hub_bits[index]
+        for entry in range(offsets[index], offsets[index + 1]):
+            prefetch(spans, 2 * members[min(entry + 3 * _AHEAD, last)])
+            upcoming = members[min(entry + _AHEAD, last)]
+            prefetch(holders, spans[upcoming, 0])
+            prefetch(holders, spans[upcoming, 1])
+            for place in range(spans[members[entry], 0], spans[members[entry], 1]):
+                partner = np.uint64(holders[np.uint64(place)])
+                byte, bit = partner >> np.uint64(3), np.uint8(1 << (partner & np.uint64(7)))
+                if seen[byte] & bit or (own_hubs and own_hubs & hub_bits[partner]):
+                    for column in range(values.shape[1]):
+                        sums[index, column] -= values[partner, column]
+                seen[byte] |= bit
+        for entry in range(offsets[index], offsets[index + 1]):
+            for place in range(spans[members[entry], 0], spans[members[entry], 1]):
+                seen[np.uint64(holders[np.uint64(place)]) >> np.uint64(3)] = 0
+
+
+@kernel
+def _sum_classes(start: int, stop: int, classes: Ints, totals: Floats, shared: Floats) -> None:
+    for index in range(start, stop):
+        for other in range(len(classes)):
+            if classes[index] & classes[other]:
+                for column in range(totals.shape[1]):
+                    shared[index, column] += totals[other, column]

@@ -1,0 +1,1 @@
+"""The weight of each unit, which is all that a design and an estimand supply."""

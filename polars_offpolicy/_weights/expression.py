@@ -1,0 +1,106 @@
+"""The transport weight as a native Polars aggregation over the members of an influence set."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import polars as pl
+import polars.selectors as cs
+
+from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._question.columns import IntoColumn
+from polars_offpolicy._question.designs import probability_of
+from polars_offpolicy._question.orders import Support, checked_order
+from polars_offpolicy._table.values import WORD_PAIRS
+
+
+def score(treated: Any, chance: Any) -> Any:
+    """(z - p) / (p (1 - p)), of arrays or expressions. Times q - p, it is the paper's g."""
+    return (treated - chance) / (chance * (1 - chance))
+
+
+def weight(
+    treatment: IntoColumn,
+    *,
+    design: float | IntoColumn,
+    target: float | IntoColumn,
+    order: Literal["own", "complete"] | int = "complete",
+    own: IntoColumn | None = None,
+) -> pl.Expr:
+    """The transport weight of a table, or group, with one row per member of an influence set.
+
+    Use it in `group_by(...).agg(...)` or with `.over(...)`. With `order="own"`, `own` marks the
+    unit's row; without it, each row gets the weight of its own treatment.
+    """
+    treated, chance, policy = _inputs(treatment, design, target)
+    shifts = (
+        pl.when(policy == chance).then(0.0).otherwise((policy - chance) * score(treated, chance))
+    )
+    # As a ratio, 1 + g is exactly zero where the target rules the treatment out.
+    ratios = pl.when(treated == 1).then(policy / chance).otherwise((1 - policy) / (1 - chance))
+    return _combine(shifts, ratios, order, own).alias("weight")
+
+
+def weight_variance(
+    treatment: IntoColumn,
+    *,
+    design: float | IntoColumn,
+    target: float | IntoColumn,
+    order: Literal["own", "complete"] | int = "complete",
+    own: IntoColumn | None = None,
+) -> pl.Expr:
+    """The exact variance of `weight` under the design."""
+    _, chance, policy = _inputs(treatment, design, target)
+    squares = (
+        pl.when(policy == chance).then(0.0).otherwise((policy - chance) * score(policy, chance))
+    )
+    return (_combine(squares, 1 + squares, order, own) - 1).alias("weight_variance")
+
+
+def _combine(shifts: pl.Expr, ratios: pl.Expr, order: object, own: IntoColumn | None) -> pl.Expr:
+    order = checked_order(order)
+    if isinstance(order, Support):
+        raise OffPolicyError("The aggregation takes no op.Support. Use `weights` for one.")
+    if order == "complete":
+        return ratios.log().sum().exp()
+    if order == "own":
+        return ratios if own is None else ratios.filter(_expression(own, "own")).item()
+    # Horner's rule: each pass raises the order by one, from the members before each row.
+    partial = shifts
+    for _ in range(order - 1):
+        partial = shifts * (1 + partial.cum_sum().shift(1, fill_value=0.0))
+    return 1 + partial.sum()
+
+
+def _expression(given: Any, role: str) -> pl.Expr:
+    if isinstance(given, str):
+        return pl.col(given)
+    return given if isinstance(given, pl.Expr) else pl.lit(probability_of(given, role))
+
+
+def _inputs(treatment: IntoColumn, design: Any, target: Any) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+    """Floats with a value for every row, checked as the query runs."""
+    given = _expression(treatment, "treatment")
+    codes = {word: float(arm) for pair in WORD_PAIRS for arm, word in enumerate(pair)}
+    words = given.cast(pl.String).str.strip_chars().str.to_lowercase()
+    treated = (
+        pl.when(pl.dtype_of(given).matches(cs.numeric() | cs.boolean()))
+        .then(given.to_physical().cast(pl.Float64, strict=False))
+        .otherwise(words.replace_strict(codes, default=None, return_dtype=pl.Float64))
+    )
+    chance = _expression(design, "design").cast(pl.Float64)
+    policy = _expression(target, "target").cast(pl.Float64)
+    certain = chance.is_in([0.0, 1.0])
+    valid = {
+        "treatment is not 0 or 1": treated.is_in([0.0, 1.0]),
+        "design is not in [0, 1]": chance.is_between(0, 1),
+        "target is not in [0, 1]": policy.is_between(0, 1),
+        "design forbids the treatment": ~certain | (treated == chance),
+        "target moves a fixed member": ~certain | (policy == chance),
+    }
+    # No Polars expression raises, but a strict cast does, and it quotes the text that it failed on.
+    fault = pl.coalesce(
+        pl.when(~check.fill_null(False)).then(pl.lit(text)) for text, check in valid.items()
+    )
+    zero = fault.cast(pl.Float64).fill_null(0.0)
+    return treated + zero, chance + zero, policy

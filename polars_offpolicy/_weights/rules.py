@@ -1,0 +1,53 @@
+"""An exposure tabulated over own treatment, treated count and set size."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Flags, Ints, distinct, offsets_of, ragged_range
+from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._question.estimands import Exposure, condition_of, label_of
+
+UNKNOWN = 2  # the own treatment of a held unit whose treatment is null
+
+
+class Rule:
+    """Whether an exposure holds. Each distinct number of `others` is evaluated once."""
+
+    def __init__(self, exposure: Exposure, others: Ints) -> None:
+        sizes, rank = distinct(others)
+        lengths = np.repeat(sizes + 1, UNKNOWN + 1)
+        run, count = ragged_range(lengths)
+        self.others = others
+        self.start = offsets_of(lengths)[:: UNKNOWN + 1][rank]
+        self._cases = pl.DataFrame(
+            {"own": run % (UNKNOWN + 1), "count": count, "others": sizes[run // (UNKNOWN + 1)]}
+        ).with_columns(
+            own=pl.when(pl.col("own") != UNKNOWN).then("own"),
+            share=pl.when(pl.col("others") > 0).then(pl.col("count") / pl.col("others")),
+            size=pl.col("others") + 1,
+        )
+        holds = condition_of(exposure).alias("holds")
+        self.table: Flags = self._cases.with_columns(holds)["holds"].to_numpy(writable=True)
+        if exposure.rule is not None:
+            # An aggregate would summarise this table of cases, not the user's units.
+            shuffled = np.random.default_rng(0).permutation(len(run))[: (len(run) + 1) // 2]
+            again = self._cases[shuffled].with_columns(holds)["holds"].to_numpy()
+            if not np.array_equal(again, self.table[shuffled]):
+                raise OffPolicyError(
+                    f"The rule of {label_of(exposure)} looks across rows. It must depend on one "
+                    "unit's values alone: replace means, ranks and the like by numbers."
+                )
+
+    def holds(self, own: Ints, count: Ints, which: Ints | slice = slice(None)) -> Flags:
+        """For the chosen elements of `others`, at these treatments."""
+        return self.table[self.start[which] + own * (self.others[which] + 1) + count]
+
+    def first_shared_with(self, other: Rule) -> str | None:
+        """A case in which both rules hold, in words."""
+        both = self._cases.filter(self.table & other.table)
+        if both.is_empty():
+            return None
+        own, count, others = both.select("own", "count", "others").row(0)
+        return f"own={own} and {count} of {others} others are treated"

@@ -1,0 +1,91 @@
+"""Weights where each influence set is one cell: every value is a look-up, every moment a sum."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from polars_offpolicy._arrays import Flags, Floats, divide, take
+from polars_offpolicy._weights.assignment import Assignment
+from polars_offpolicy._weights.cells import Cells
+from polars_offpolicy._weights.layout import Placed
+from polars_offpolicy._weights.products import read_off
+from polars_offpolicy._weights.rules import Rule
+from polars_offpolicy._weights.scaled import Scaled, finite_or_zero, log_sums, total
+from polars_offpolicy._weights.terms import Term
+from polars_offpolicy._weights.weight import FirstOrder, Moments, Weight
+
+
+class Tabulation:
+    """A weight at every row of some cells."""
+
+    def __init__(self, cells: Cells, terms: Sequence[Term]) -> None:
+        self.cells = cells
+        self.unidentified = np.zeros(len(cells.others), dtype=np.bool_)
+        self.given_exposure: dict[Term, Floats] = {}
+        self.weight = total([self._tabulate(term) for term in terms])
+
+    def moment(self, power: int, about: float = 0.0) -> Floats:
+        """An even moment under the design, for each cell."""
+        weight = self.weight
+        if about:
+            weight = total([weight, Scaled(np.full(len(weight.mantissa), -about))])
+        return np.exp(
+            log_sums(self.cells.log_chance + power * weight.log_size(), self.cells.offsets)
+        )
+
+    def _tabulate(self, term: Term) -> Scaled:
+        cells = self.cells
+        series = cells.series(term)
+        weight = read_off(series, None, None)
+        if term.exposure is None or not term.counts:
+            if series.unidentified is not None:
+                self.unidentified |= series.unidentified[:, :, -1].any(axis=1)
+            return Scaled(term.scale * weight.mantissa, weight.log_scale)
+        exposed = Rule(term.exposure, cells.others).holds(cells.own, cells.count, cells.cell)
+        log_target = np.where(exposed, cells.log_target(term), -np.inf)
+        undrawn = (log_target > -np.inf) & (cells.log_chance == -np.inf)
+        self.unidentified |= np.logical_or.reduceat(undrawn, cells.offsets[:-1])
+        log_exposed = finite_or_zero(log_sums(log_target, cells.offsets))[cells.cell]
+        self.given_exposure[term] = np.exp(log_target - log_exposed)
+        return Scaled(term.scale * weight.mantissa * exposed, weight.log_scale - log_exposed)
+
+
+class TabulatedWeight(Weight):
+    """A tabulation, read at each unit's observed row."""
+
+    def __init__(self, assignment: Assignment, terms: Sequence[Term], own: Placed) -> None:
+        super().__init__(assignment, terms)
+        self._own = own
+        self._table = Tabulation(own.cells, terms)
+
+    @property
+    def values(self) -> Floats:
+        return self._table.weight.plain().take(self._own.row)
+
+    @property
+    def variance(self) -> Floats:
+        return self._table.moment(2, about=self.mean).take(self._own.cell)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self._table.moment(2), self._table.moment(4), self._own.cell)
+
+    def unidentified(self) -> Flags | None:
+        return self._table.unidentified[self._own.cell] if self._table.unidentified.any() else None
+
+    def _mean_given_exposure(self, term: Term, values: Floats | float) -> Floats:
+        starts = self._own.cells.offsets[:-1]
+        return np.add.reduceat(self._table.given_exposure[term] * values, starts)
+
+    def _can_count(self, term: Term) -> Flags:
+        return (self._mean_given_exposure(term, 1.0) > 0)[self._own.cell]
+
+    def _add_counted_shifts(self, first: FirstOrder, term: Term) -> None:
+        cells = self._own.cells
+        own = self._mean_given_exposure(term, cells.own) - cells.own_chance
+        others = divide(self._mean_given_exposure(term, cells.count), cells.others)
+        first.own = first.own + term.scale * take(own, self._own.cell)
+        first.by_unit = first.by_unit + term.scale * take(others - cells.own_chance, self._own.cell)

@@ -1,0 +1,118 @@
+"""Fourth moments where members differ, from a stand-in set whose members are all alike.
+
+An exact fourth moment would need a series in four orders at once. The stand-in has the same
+effective number of members, the same distance from the design and chances as lopsided; its exact
+kurtosis scales the true second moment.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from polars_offpolicy._arrays import Floats, Ints, Values, classify, divide, offsets_of, take
+from polars_offpolicy._weights.assignment import Assignment
+from polars_offpolicy._weights.coin_cells import CoinCells
+from polars_offpolicy._weights.tabulated import Tabulation
+from polars_offpolicy._weights.terms import Term
+from polars_offpolicy._weights.weight import Moments
+
+_ROWS_PER_CHUNK = 1_000_000
+_STEPS_PER_E_FOLD = 8
+
+
+def approximate_moments(assignment: Assignment, terms: Sequence[Term], second: Floats) -> Moments:
+    """The exact `second` moments, with fourth moments to match."""
+    chance = assignment.chance
+    policies = [chance if term.policy is None else term.policy for term in terms]
+    others, other_chances = _stand_in(assignment, terms, policies[0], policies[-1])
+    own_chances = _rounded(
+        *(take(each, assignment.source_of) for each in (chance, policies[0], policies[-1]))
+    )
+    kind, unit = classify(len(second), others, assignment.own_random, *other_chances, *own_chances)
+    kurtosis = np.empty(len(unit))
+    chunk_of = offsets_of(others[unit] + 1)[:-1] // _ROWS_PER_CHUNK
+    for chunk in np.unique(chunk_of):
+        units = unit[chunk_of == chunk]
+        design, first, last = (
+            np.concatenate([np.broadcast_to(take(each, units), len(units)) for each in pair])
+            for pair in zip(other_chances, own_chances, strict=True)
+        )
+        source = np.arange(len(units))
+        cells = CoinCells(
+            others[units], assignment.own_random[units], source, source + len(units), design
+        )
+        alike = [
+            replace(term, policy=first if policy is policies[0] else last)
+            for term, policy in zip(terms, policies, strict=True)
+        ]
+        table = Tabulation(cells, alike)
+        kurtosis[chunk_of == chunk] = divide(table.moment(4), table.moment(2) ** 2)
+    found = np.nan_to_num(kurtosis, nan=np.inf)[kind]
+    # Where the stand-in cannot have the exposure, take the kurtosis of a scaled indicator.
+    return Moments(second, second**2 * np.where(found > 0, found, np.maximum(second, 3)), None)
+
+
+def _stand_in(
+    assignment: Assignment, terms: Sequence[Term], first: Values, last: Values
+) -> tuple[Ints, list[Values]]:
+    """The number of others, and their chance under the design and the two policies."""
+    sets = assignment.sets
+    random = np.ones(sets.n_members) if assignment.random is None else assignment.random * 1.0
+
+    def over_others(values: Values) -> Floats:
+        values = values * random
+        return sets.sum(values) - take(values, assignment.source_of)
+
+    chance = assignment.chance
+    if any(term.counts for term in terms):
+        members = over_others(1.0)
+        means = (divide(over_others(each - 0.5), members) + 0.5 for each in (chance, first, last))
+        return members.astype(np.int64), _rounded(*means)
+
+    # Mirrored so that treatment is the rarer arm, which is the one that makes the tail.
+    rare, spread = np.minimum(chance, 1 - chance), np.sqrt(chance * (1 - chance))
+    mirror = np.where(chance > 0.5, -1, 1)
+    shifts = [mirror * (policy - chance) / spread for policy in (first, last)]
+    load = shifts[0] ** 2 + shifts[1] ** 2 + any(term.derivative for term in terms) / spread**2
+    whole = np.maximum(over_others(load), 0)
+    members = np.rint(
+        np.minimum(divide(whole**2, np.abs(over_others(load**2))), over_others(1.0)) + 1e-6
+    )
+    design = np.where(
+        members > 0, np.clip(divide(whole, over_others(load / rare)), 1e-12, 0.5), 0.5
+    )
+
+    def typical(shift: Values) -> Floats:
+        return np.sqrt(divide(np.abs(over_others(shift**2)), members) * design * (1 - design))
+
+    sizes = [typical(shift) for shift in shifts]
+    first_is_far = sizes[0] >= sizes[1] * (1 - 1e-9)
+    leans = np.where(first_is_far, *(over_others(shift * np.abs(shift)) for shift in shifts))
+    direction = np.where(leans < -1e-9 * whole, -1, 1)
+    far = np.clip(design + direction * np.maximum(*sizes), 0, 1)
+    near = np.clip(far - direction * typical(shifts[0] - shifts[1]), 0, 1)
+    ordered = np.where(first_is_far, far, near), np.where(first_is_far, near, far)
+    return members.astype(np.int64), _rounded(design, *ordered)
+
+
+def _rounded(design: Values, first: Values, last: Values) -> list[Values]:
+    """Coarser chances, so that few distinct stand-ins remain. Steps keep their relative size."""
+
+    def coarse(values: Values) -> Floats:
+        values = np.round(values, 9)
+        log = np.rint(np.log(np.abs(values)) * _STEPS_PER_E_FOLD) / _STEPS_PER_E_FOLD
+        return np.sign(values) * np.exp(log)
+
+    def moved(start: Values, old_start: Values, old_end: Values) -> Floats:
+        """Keep the share of the way to 0 or 1, so that the ends themselves stay exact."""
+        rises = np.greater(old_end, old_start)
+        way = coarse(divide(old_end - old_start, np.where(rises, 1 - old_start, old_start)))
+        return np.clip(start + way * np.where(rises, 1 - start, start), 0, 1)
+
+    odds = np.maximum(coarse(design / (1 - design)), 1e-9)
+    new_design = odds / (1 + odds)
+    new_first = moved(new_design, design, first)
+    return [new_design, new_first, moved(new_first, first, last)]
