@@ -1,0 +1,214 @@
+"""Giving a type to columns of text, from all of their values."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from functools import cache
+
+import polars as pl
+
+from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
+from polars_offpolicy._read import numbers
+from polars_offpolicy._read.names import suggests_id
+from polars_offpolicy._read.numbers import AMBIGUOUS, PATTERNS, to_float, to_integer
+from polars_offpolicy._read.options import listed
+from polars_offpolicy._read.table import Table
+
+_NULLS = ("NULL", "null", "\\N", "NA")
+# Missing only among numbers, since "None" and "." can be labels.
+_NUMERIC_NULLS = ("N/A", "n/a", "#N/A", "None", "<NA>", "Null", "(null)", "[NULL]", ".")
+_TRUTH = {"true": True, "false": False, "t": True, "f": False}
+_ANSWERS = {"yes": True, "no": False, "y": True, "n": False, "1": True, "0": False}
+_LEADING_ZERO = r"^[+-]?0[0-9]+$"
+_TOO_LONG_FOR_FLOAT = r"^[+-]?[0-9]{16,}(\.0*)?$"
+
+
+def text_of(table: Table, name: str) -> pl.Expr:
+    """A column's cells, trimmed, with nulls for the words that mean "missing"."""
+    given = table.options.null_values
+    nulls = ["", *map(str, _NULLS if given is None else listed(given))]
+    return _null_where(table.column(name).cast(pl.String).str.strip_chars(), nulls)
+
+
+def _null_where(text: pl.Expr, words: Sequence[str]) -> pl.Expr:
+    return pl.when(~text.is_in(words)).then(text)
+
+
+def _number_text(table: Table, name: str) -> pl.Expr:
+    text = text_of(table, name)
+    return _null_where(text, _NUMERIC_NULLS) if table.options.null_values is None else text
+
+
+def survey(table: Table, facts: dict[str, dict[str, pl.Expr]]) -> dict[str, dict[str, int]]:
+    """Several summaries of each of several columns, in one pass over the source."""
+    if not facts:
+        return {}
+    structs = (
+        pl.struct(fact.alias(key) for key, fact in each.items()).alias(str(position))
+        for position, each in enumerate(facts.values())
+    )
+    return dict(zip(facts, table.frame.select(structs).collect().row(0), strict=True))
+
+
+def values_where(table: Table, values: pl.Expr, condition: pl.Expr) -> pl.Series:
+    return table.frame.filter(condition).select(values).collect().to_series()
+
+
+def infer_types(
+    table: Table, names: Sequence[str], required: Collection[str]
+) -> dict[str, pl.Expr]:
+    """An expression for each text column. Those in `required` have to be numbers or booleans."""
+    inference = _Inference(table, required)
+    facts = survey(table, {name: _plain_facts(_number_text(table, name)) for name in names})
+    types = {name: inference.plain(name, facts[name]) for name in names}
+    rest = [name for name in names if types[name] is None]
+    more = survey(table, {name: _written_facts(table, name) for name in rest})
+    return {
+        name: inference.written(name, facts[name] | more[name]) if known is None else known
+        for name, known in types.items()
+    }
+
+
+def _plain_facts(text: pl.Expr) -> dict[str, pl.Expr]:
+    number = to_float(text)
+    return {
+        "values": text.count(),
+        "integers": to_integer(text).count(),
+        "floats": number.count(),
+        "whole": ((number == number.floor()) & (number.abs() < 2**53)).sum(),
+        "pointed": text.str.contains(r"\.[0-9]*$").sum(),
+        "ambiguous": text.str.contains(AMBIGUOUS).sum(),
+        "padded": text.str.contains(_LEADING_ZERO).sum(),
+        "long": text.str.contains(_TOO_LONG_FOR_FLOAT).sum(),
+    }
+
+
+def _written_facts(table: Table, name: str) -> dict[str, pl.Expr]:
+    text = text_of(table, name)
+    signed = numbers.signed(_number_text(table, name))
+    lower = _number_text(table, name).str.to_lowercase()
+    return {
+        "texts": text.count(),
+        **{mark: signed.str.contains(pattern).sum() for mark, pattern in PATTERNS.items()},
+        "marked": signed.str.contains("[.,]").sum(),
+        "truths": lower.is_in(list(_TRUTH)).sum(),
+        "answers": lower.is_in(list(_TRUTH | _ANSWERS)).sum(),
+        "trues": lower.is_in(["t", "true"]).sum(),
+        "letters": lower.is_in(["t", "f"]).sum(),
+        "codes": text.str.contains("^[A-Z]{2,5}$").sum(),
+        "na": (table.column(name).cast(pl.String).str.strip_chars() == "NA").sum(),
+    }
+
+
+class _Inference:
+    def __init__(self, table: Table, required: Collection[str]) -> None:
+        self.table, self.required = table, required
+        self.marks_in_use = cache(self._marks_in_use)
+
+    def plain(self, name: str, facts: dict[str, int]) -> pl.Expr | None:
+        """The column, if Polars reads every value and no other reading is possible."""
+        text, values = _number_text(self.table, name), facts["values"]
+        if not values and name not in self.required:
+            return None
+        if facts["floats"] < values:
+            return None
+        if facts["pointed"] and (
+            facts["ambiguous"] == facts["pointed"] or self.table.options.decimal == ","
+        ):
+            return None
+        if name not in self.required:
+            if facts["padded"]:
+                return text
+            # Digits that no numeric type would keep are ids, unless fractions come with them.
+            if facts["integers"] < values and facts["long"] and facts["pointed"] <= facts["long"]:
+                return text
+        if facts["integers"] == values:
+            return to_integer(text)
+        if facts["whole"] == values and not facts["pointed"]:
+            return to_float(text).cast(pl.Int64)  # integers, some written like 3e+05
+        return to_float(text)
+
+    def written(self, name: str, facts: dict[str, int]) -> pl.Expr:
+        """The column, if it holds booleans, numbers in a local style, or text."""
+        table, values = self.table, facts["values"]
+        text, required = _number_text(table, name), name in self.required
+        as_text = text_of(table, name).str.normalize("NFC")
+        if not values:
+            return as_text if facts["texts"] else to_float(text)
+        # A column of nothing but "F" or "T" is more likely a label.
+        one_letter = facts["letters"] == values and facts["trues"] in (0, values)
+        if (facts["truths"] == values and not one_letter) or (
+            required and facts["answers"] == values
+        ):
+            meanings = _TRUTH | _ANSWERS
+            return text.str.to_lowercase().is_in([word for word in meanings if meanings[word]])
+
+        allowed = [table.options.decimal] if table.options.decimal else list(PATTERNS)
+        fitting = [mark for mark in allowed if facts[mark] == values]
+        if not fitting:
+            mark = max(allowed, key=facts.__getitem__)
+            if required or (2 * facts[mark] > values and not suggests_id(name)):
+                self._reject_strays(name, mark)
+            elif facts["na"] and facts["codes"] == values and table.options.null_values is None:
+                warn(
+                    f"Column {name!r} of {table.name} has NA in {counted(facts['na'], 'row')}, "
+                    "read as missing. If it is a code like the others, set `null_values`."
+                )
+            return as_text
+        if facts["padded"] and not required:
+            return as_text
+        decimal = fitting[0] if len(fitting) == 1 or not facts["marked"] else self._settle(name)
+        if decimal is None:
+            return as_text
+        plain = numbers.plain(numbers.signed(text), decimal)
+        whole = table.frame.select(to_integer(plain).count()).collect().item() == values
+        return to_integer(plain) if whole else to_float(plain)
+
+    def _refuse(self, name: str, problem: str) -> None:
+        message = f"Column {name!r} of {self.table.name} {problem}"
+        if name in self.required:
+            raise OffPolicyError(message)
+        warn(f"{message} Until then it is read as text.")
+
+    def _reject_strays(self, name: str, mark: str) -> None:
+        text = _number_text(self.table, name)
+        strays = values_where(self.table, text, ~numbers.signed(text).str.contains(PATTERNS[mark]))
+        other = "," if mark == "." else "."
+        if strays.str.contains(PATTERNS[other]).all():
+            problem = f"written with {other!r} as the decimal mark, not {mark!r}"
+            remedy = "Use one style, and check `decimal`."
+        else:
+            problem = "that cannot be read as a number"
+            remedy = "Correct them, or list words that mean missing in `null_values`."
+        shown = examples(strays.unique(maintain_order=True).head(6).str.slice(0, 40))
+        self._refuse(name, f"has {counted(len(strays), 'value')} {problem}: {shown}. {remedy}")
+
+    def _settle(self, name: str) -> str | None:
+        """The decimal mark of a column whose values, like 1,234, could be read either way."""
+        table = self.table
+        signed = numbers.signed(_number_text(table, name))
+        value = values_where(table, signed, signed.str.contains("[.,]"))[0]
+        in_use, is_point = self.marks_in_use(), "." in value
+        if is_point and table.separator is None:
+            return "."  # a typed source, whose numbers were written by a program
+        if len(in_use) == 1 and not (is_point and in_use == {","} and table.separator == ","):
+            return next(iter(in_use))
+        readings = f"has values such as {value!r}, whose mark could be for decimals or thousands."
+        if is_point and not in_use and table.separator != ";":
+            if table.separator == "\t":  # spreadsheets write tabs in every locale
+                warn(f"Column {name!r} of {table.name} {readings} They are read as decimals; "
+                     "set `decimal` to say which.")  # fmt: skip
+            return "."
+        self._refuse(name, f"{readings} Set `decimal` to '.' or ','.")
+        return None
+
+    def _marks_in_use(self) -> set[str]:
+        """The decimal marks that some column of the table shows beyond doubt."""
+        facts = {}
+        for name in self.table.untyped:
+            signed = numbers.signed(_number_text(self.table, name))
+            facts[name] = {
+                mark: signed.str.contains(pattern).all() for mark, pattern in PATTERNS.items()
+            }
+        fits = survey(self.table, facts).values()
+        return {"." if fit["."] else "," for fit in fits if fit["."] != fit[","]}

@@ -1,0 +1,67 @@
+"""From an opened table to typed columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from polars_offpolicy._read.cells import infer_types, survey, text_of
+from polars_offpolicy._read.failures import parsing
+from polars_offpolicy._read.identifiers import check_rounding, exact_ids
+from polars_offpolicy._read.names import suggests_id, unnamed
+from polars_offpolicy._read.table import Table
+
+
+def typed(
+    table: Table,
+    columns: Sequence[str] | None = None,
+    *,
+    ids: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+) -> pl.LazyFrame:
+    """The columns of a table, or all of them, each with the type that its values and role give."""
+    with parsing(table.name):
+        names = meaningful_columns(table) if columns is None else list(columns)
+        schema = table.schema
+        rest = [name for name in names if name not in ids]
+        likely_ids = [name for name in rest if name not in numbers and suggests_id(name)]
+        check_rounding(table, likely_ids, certain=False)
+        text = [
+            name
+            for name in rest
+            if name in table.untyped or (name in numbers and schema[name] == pl.String)
+        ]
+        expressions = (
+            {name: table.column(name) for name in names}
+            | _without_decimals(table, [name for name in rest if schema[name].is_decimal()])
+            | infer_types(table, text, numbers)
+            | exact_ids(table, [name for name in names if name in ids])
+        )
+        return table.frame.select(expressions[name].alias(name) for name in names)
+
+
+def meaningful_columns(table: Table) -> list[str]:
+    """All columns but those with neither name nor values, as a trailing separator leaves."""
+    nameless = [n for i, n in enumerate(table.columns) if n == unnamed(i) and n in table.untyped]
+    facts = survey(table, {name: {"values": text_of(table, name).count()} for name in nameless})
+    return [name for name in table.columns if name not in facts or facts[name]["values"]]
+
+
+def _without_decimals(table: Table, names: Sequence[str]) -> dict[str, pl.Expr]:
+    """Warehouses export every number as a decimal, and arithmetic on decimals rounds."""
+    facts = {}
+    for name in names:
+        column = table.column(name)
+        facts[name] = {
+            "whole": (column == column.floor()).all(),
+            "fits": column.cast(pl.Int64, strict=False).count() == column.count(),
+        }
+    expressions = {}
+    for name, found in survey(table, facts).items():
+        column = table.column(name)
+        if not found["whole"]:
+            expressions[name] = column.cast(pl.Float64)
+        else:
+            expressions[name] = column.cast(pl.Int64 if found["fits"] else pl.Int128)
+    return expressions

@@ -1,0 +1,157 @@
+"""`read_edges`: edge lists, graph files and survey nominations as `source` and `target`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import polars as pl
+
+from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted, examples, warn
+from polars_offpolicy._read.columns import meaningful_columns, typed
+from polars_offpolicy._read.failures import parsing
+from polars_offpolicy._read.identifiers import common_id_type
+from polars_offpolicy._read.names import find_column, match_column, match_columns, unnamed
+from polars_offpolicy._read.options import ReadOptions, listed
+from polars_offpolicy._read.sources import Frame, Source, open_table
+from polars_offpolicy._read.table import Table
+
+_ENDS = ("source", "target")
+_USUAL_PAIRS = (_ENDS, ("src", "dst"), ("from", "to"), ("source_id", "target_id"))
+
+Code = int | str
+
+
+@dataclass(frozen=True)
+class EdgeColumns:
+    """Which columns of a table hold the edges, as the user named them."""
+
+    source: str | None = None
+    target: str | None = None
+    respondent: str | None = None
+    friends: Sequence[str] = ()
+    nobody: Sequence[Code] = ()
+    keep: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if (self.source is None) != (self.target is None):
+            raise OffPolicyError("Name both ends of the edges, `source` and `target`, or neither.")
+        if self.friends and self.source is not None:
+            raise OffPolicyError("Give either `source` and `target`, or `friends`, not both.")
+        if bool(self.friends) != (self.respondent is not None):
+            raise OffPolicyError(
+                "A table of nominations needs both `respondent`, the column of who answered, and "
+                "`friends`, the columns of whom they named."
+            )
+
+
+def read_edges(
+    edges: Source | Frame,
+    source: str | None = None,
+    target: str | None = None,
+    *,
+    respondent: str | None = None,
+    friends: str | Sequence[str] = (),
+    nobody: Code | Sequence[Code] = (),
+    keep: str | Sequence[str] = (),
+    **options: Any,
+) -> pl.LazyFrame:
+    """Read who affects whom, as the columns `source` and `target` for `Influence.from_edges`.
+
+    Args:
+        edges: Anything `read` accepts, including GraphML and GML files.
+        source: The column whose treatment matters. Without it and `target`, the usual names are
+            tried, and then the only two columns in their order.
+        target: The column whose outcome is affected.
+        respondent: In a survey, the column of who answered. They become the target.
+        friends: The columns of whom they named, such as "friend*". They become the source.
+        nobody: Codes that stand for no one, such as 99. They make no edge.
+        keep: Other columns to keep, such as the keys of separate experiments.
+        **options: The options of `read` that describe the file, and `vertex_id`: the attribute
+            of a graph file's vertices that holds the unit ids.
+    """
+    known = [field.name for field in fields(ReadOptions)]
+    if unknown := [name for name in options if name not in known]:
+        raise OffPolicyError(f"There is no option {examples(unknown)}; use {', '.join(known)}.")
+    columns = EdgeColumns(source, target, respondent, listed(friends), listed(nobody), listed(keep))
+    return edges_in(open_table(edges, ReadOptions(**options), edge_list=True), columns)
+
+
+def edges_in(table: Table, columns: EdgeColumns) -> pl.LazyFrame:
+    keep = match_columns(columns.keep, "keep", table.columns, table.name)
+    if clashes := [name for name in keep if name in _ENDS]:
+        raise OffPolicyError(f"Cannot keep {examples(clashes)}: the edges' ends take that name.")
+    with parsing(table.name):
+        if columns.respondent is not None:
+            target = match_column(columns.respondent, "respondent", table.columns, table.name)
+            sources = match_columns(columns.friends, "friends", table.columns, table.name)
+            sources = [name for name in sources if name != target]
+        else:
+            source, target = _ends(table, columns, keep)
+            sources = [source] if source != target else []
+        if not sources:
+            raise OffPolicyError(f"Both ends of the edges are the one column {target!r}.")
+
+        ids = [target, *sources]
+        frame = typed(table, list(dict.fromkeys(ids + keep)), ids=ids)
+        table = replace(table, frame=frame, untyped=frozenset())
+        dtype = common_id_type([table.schema[name] for name in ids])
+        edges = pl.concat(
+            frame.select(
+                table.column(name).cast(dtype).alias("source"),
+                table.column(target).cast(dtype).alias("target"),
+                *map(table.column, keep),
+            )
+            for name in sources
+        )
+        if columns.friends:
+            edges = edges.drop_nulls("source")  # an unused slot of the questionnaire
+        return _without_open_ends(_without_nobody(edges, columns.nobody), table.name)
+
+
+def _ends(table: Table, columns: EdgeColumns, keep: list[str]) -> tuple[str, str]:
+    if columns.source is not None and columns.target is not None:
+        return (
+            match_column(columns.source, "source", table.columns, table.name),
+            match_column(columns.target, "target", table.columns, table.name),
+        )
+    for pair in _USUAL_PAIRS:
+        source, target = (find_column(name, table.columns, table.name) for name in pair)
+        if source is not None and target is not None:
+            return source, target
+    names = [name for name in meaningful_columns(table) if name not in keep]
+    if not table.has_header:
+        names = names[:2]  # weights and times follow the ends
+    elif len(names) == 3 and names[0] == unnamed(0):
+        names = names[1:]  # row numbers
+    if len(names) != 2:
+        raise OffPolicyError(
+            f"{table.name} has {counted(len(names), 'column')} ({examples(names)}). Name the "
+            "ends of the edges with `source` and `target`, or the columns of a survey with "
+            "`respondent` and `friends`."
+        )
+    if table.header_assumed:
+        raise OffPolicyError(
+            f"The first row of {table.name} ({examples(names)}) could be a header or an edge. "
+            "Set `header` to say which."
+        )
+    return names[0], names[1]
+
+
+def _without_nobody(edges: pl.LazyFrame, nobody: Sequence[Code]) -> pl.LazyFrame:
+    if not nobody:
+        return edges
+    codes = [str(code).strip().removesuffix(".0") for code in nobody]
+    is_code = pl.col(_ENDS).cast(pl.String).is_in(codes)
+    return edges.filter(~pl.any_horizontal(is_code.fill_null(False)))
+
+
+def _without_open_ends(edges: pl.LazyFrame, name: str) -> pl.LazyFrame:
+    count = edges.select(pl.any_horizontal(pl.col(_ENDS).is_null()).sum()).collect().item()
+    if not count:
+        return edges
+    warn(
+        f"{name} has {counted(count, 'edge')} with no id at one end, left out.", DroppedRowsWarning
+    )
+    return edges.drop_nulls(_ENDS)
