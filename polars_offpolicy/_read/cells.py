@@ -54,6 +54,33 @@ def values_where(table: Table, values: pl.Expr, condition: pl.Expr) -> pl.Series
     return table.frame.filter(condition).select(values).collect().to_series()
 
 
+def clean_numbers(
+    table: Table, names: Sequence[str], integers_only: Collection[str]
+) -> dict[str, pl.Expr]:
+    """The columns that need nothing but a cast. Most do, and finding them takes no patterns."""
+    if table.options.null_values is not None or table.options.decimal == ",":
+        return {}
+    facts = {}
+    for name in names:
+        text = table.column(name)
+        integer, size = to_integer(text), to_float(text).abs()
+        facts[name] = {
+            # Longer ones may be ids that were rounded.
+            "integers": (integer.cast(pl.String).eq_missing(text) & (size < 1e15)).sum(),
+            "floats": size.count(),
+            "values": text.count(),
+            # Only a decimal point can be followed by more than three digits, or follow a zero.
+            "decimals": (((size > 0) & (size < 1)) | (size.round(3) != size)).any(),
+        }
+    clean = {}
+    for name, found in survey(table, facts).items():
+        if 0 < found["values"] == found["integers"]:
+            clean[name] = to_integer(table.column(name))
+        elif found["values"] == found["floats"] and found["decimals"] and name not in integers_only:
+            clean[name] = to_float(table.column(name))
+    return clean
+
+
 def infer_types(
     table: Table, names: Sequence[str], required: Collection[str]
 ) -> dict[str, pl.Expr]:

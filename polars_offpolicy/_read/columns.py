@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from polars_offpolicy._read.cells import infer_types, survey, text_of
+from polars_offpolicy._read.cells import clean_numbers, infer_types, survey, text_of
 from polars_offpolicy._read.failures import parsing
 from polars_offpolicy._read.identifiers import check_rounding, exact_ids
 from polars_offpolicy._read.names import suggests_id, unnamed
@@ -24,9 +24,11 @@ def typed(
     with parsing(table.name):
         names = meaningful_columns(table) if columns is None else list(columns)
         schema = table.schema
-        rest = [name for name in names if name not in ids]
-        likely_ids = [name for name in rest if name not in numbers and suggests_id(name)]
-        check_rounding(table, likely_ids, certain=False)
+        likely_ids = [name for name in names if name not in numbers and suggests_id(name)]
+        untyped = [name for name in names if name in table.untyped]
+        clean = clean_numbers(table, untyped, integers_only=[*ids, *likely_ids])
+        rest = [name for name in names if name not in ids and name not in clean]
+        check_rounding(table, [name for name in rest if name in likely_ids], certain=False)
         text = [
             name
             for name in rest
@@ -36,7 +38,8 @@ def typed(
             {name: table.column(name) for name in names}
             | _without_decimals(table, [name for name in rest if schema[name].is_decimal()])
             | infer_types(table, text, numbers)
-            | exact_ids(table, [name for name in names if name in ids])
+            | exact_ids(table, [name for name in names if name in ids and name not in clean])
+            | clean
         )
         return table.frame.select(expressions[name].alias(name) for name in names)
 
