@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, Ints
-from polars_offpolicy._errors import OffPolicyError, counted, require_choice
+from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, counted, require_choice
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import Blocked, Clustered, Design, Saturation
 from polars_offpolicy._question.estimands import Contrast, Estimand, Exposure, checked_estimand
@@ -111,6 +111,11 @@ class Experiment:
             raise OffPolicyError(
                 "The simulator has no true answer for exposures. On a small graph, enumerate "
                 "`outcomes` over all assignments."
+            )
+        if isinstance(estimand, str) and estimand != "mean" and self._coins.mates.any():
+            raise NotIdentifiedError(
+                f'"{estimand}" sets a unit\'s own treatment alone, but some units share their '
+                'cluster\'s coin with their influence set. Use "mean" or op.Derivative.'
             )
         if estimand == "total":
             if baseline is None:

@@ -34,6 +34,11 @@ class Coins:
         own_entry = np.searchsorted(keys, population._set_of_unit * len(units) + coin)
         return cls(coin, reach.astype(np.int64), own_entry)
 
+    @property
+    def mates(self) -> Ints:
+        """How many other members of its set each unit's own coin treats."""
+        return self.reach.data[self.own_entry] - 1
+
 
 def expected_response(
     model: Model, population: Population, coins: Coins, chances: Floats, estimand: str | Derivative
@@ -62,8 +67,7 @@ def _arms(
     powers = np.column_stack([taylor(counts, model._point, j) for j in range(length)])
     wanted, place = distinct(coins.own_entry)
     others = products_of_others(reach, chances, powers, wanted, k)[place].transpose(1, 2, 0)
-    # The unit's own coin also treats the rest of its cluster.
-    mates = powers[reach.data[coins.own_entry] - 1].T
+    mates = powers[coins.mates].T
     with_mates = np.zeros_like(others)
     for j in range(length):
         with_mates[j:] += mates[j] * others[: length - j]

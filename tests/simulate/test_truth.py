@@ -76,7 +76,7 @@ def test_every_estimand_matches_enumeration(graph, model, clustered):
     )
     coin = CLUSTERS if clustered else np.arange(N)
     uneven = np.array([0.1, 1, 0.35, 0, 0.8, 0.6, 0.95, 0.5])[: coin.max() + 1]
-    named = ["mean", "treated", "control", "direct", "indirect"]
+    named = ["mean"] if clustered else ["mean", "treated", "control", "direct", "indirect"]
     for chances in (uneven, np.zeros_like(uneven), np.ones_like(uneven)):
         for estimand in [*named, *map(Derivative, (1, 2, 3))]:
             np.testing.assert_allclose(
@@ -117,13 +117,13 @@ def test_targets_may_be_columns_or_expressions():
 
 
 def test_large_clusters_keep_their_precision():
-    # One cluster of 200 units and one of 1: only the lone unit's coin matters to the others.
+    # Behind 200 treated units, the lone unit's coin has no effect left on the others.
     population = simulate.groups(201, 201).with_columns(cluster=pl.col("unit") // 200)
     sim = simulate.experiment(
         graph=population, design=Clustered("cluster", 0.5), outcome="contagion"
     )
-    indirect = sim.unit_truths(1, estimand="indirect")
-    np.testing.assert_allclose(indirect, [0] * 200 + [4], atol=1e-12)
+    slopes = sim.unit_truths(1, estimand=Derivative(1))
+    np.testing.assert_allclose(slopes, [1 + 4 / 2] * 200 + [1 + 4], atol=1e-12)
 
 
 def test_one_huge_group_needs_no_pairs():
