@@ -1,0 +1,5 @@
+import sys
+
+from polars_offpolicy._cli import main
+
+sys.exit(main())

@@ -1,0 +1,77 @@
+"""A result as a table for people."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+
+import polars as pl
+
+_DIGITS = 4
+_MOST_DECIMALS = 6
+_FIXED_DECIMALS = {"p_value": 4, "df": 1, "df_denominator": 1}
+_GAP = "  "
+
+
+def as_table(result: pl.DataFrame, most_rows: int | None = None) -> str:
+    shown = result if most_rows is None else result.head(most_rows)
+    if _repeats_policy(shown):
+        shown = shown.drop("target")
+    columns = [_aligned(column) for column in shown]
+    lines = [_GAP.join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    if shown.height < result.height:
+        lines.append(
+            f"... and {result.height - shown.height:,} more rows. For all, use --format csv or "
+            "--output."
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _repeats_policy(result: pl.DataFrame) -> bool:
+    if (result.schema.get("policy"), result.schema.get("target")) != (pl.String, pl.Float64):
+        return False
+    return result["policy"].cast(pl.Float64, strict=False).equals(result["target"])
+
+
+def _aligned(column: pl.Series) -> list[str]:
+    decimals = _decimals(column) if column.dtype.is_float() else 0
+    cells = [_cell(value, decimals) for value in [column.name, *column.to_list()]]
+    width = max(map(_width, cells))
+    cells.insert(1, "-" * width)
+    padding = [" " * (width - _width(cell)) for cell in cells]
+    if column.dtype.is_numeric():
+        return [pad + cell for pad, cell in zip(padding, cells, strict=True)]
+    return [cell + pad for pad, cell in zip(padding, cells, strict=True)]
+
+
+def _decimals(column: pl.Series) -> int:
+    """One number of decimals for a column, so that its points line up."""
+    if column.name in _FIXED_DECIMALS:
+        return _FIXED_DECIMALS[column.name]
+    sizes = [abs(value) for value in column.drop_nulls() if 1e-12 < abs(value) < math.inf]
+    needed = _DIGITS - 1 - math.floor(math.log10(min(sizes, default=1)))
+    decimals = min(max(needed, 1), _MOST_DECIMALS)
+    while decimals > 1 and all(round(size, decimals - 1) == size for size in sizes):
+        decimals -= 1
+    return decimals
+
+
+def _cell(value: object, decimals: int) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        fits = value == 0 or 10**-decimals <= abs(value) < 1e15
+        return f"{value:.{decimals}f}" if fits else f"{value:.3g}"
+    # A label must not be able to move the cursor or start a row of its own.
+    return "".join(
+        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Zl", "Zp") else letter
+        for letter in str(value)
+    )
+
+
+def _width(text: str) -> int:
+    """The terminal cells that a text fills."""
+    spacing = (letter for letter in text if not unicodedata.combining(letter))
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in spacing)

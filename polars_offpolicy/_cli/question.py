@@ -1,0 +1,154 @@
+"""Offering a function of the `transport` family as a command.
+
+Its signature decides the flags: each argument that is described here gets the flag of its name,
+and one that is not given keeps the function's own default.
+"""
+
+from __future__ import annotations
+
+import inspect
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, get_args
+
+import polars as pl
+
+from polars_offpolicy._cli import network, policies, reading, values
+from polars_offpolicy._cli.units import Kind, Units
+from polars_offpolicy._cli.wording import flag, naming
+from polars_offpolicy._options import options
+from polars_offpolicy._question.question import Adjust, Unrandomized, Variance
+
+_ONE: dict[str, Any] = {"metavar": "COLUMN"}
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
+_FLAGS: dict[str, dict[str, Any]] = {
+    "outcome": _MANY | {"help": "what was measured"},
+    "treatment": _ONE | {"help": "0/1, true/false, treatment/control, or \"arm = 'B'\""},
+    "unit": _ONE | {"help": "the id that edges refer to"},
+    "target": _MANY
+    | {
+        "metavar": "POLICY",
+        "help": "chances of treatment: numbers, columns, FROM:TO:STEP, LABEL=POLICY, or design",
+    },
+    "baseline": {"metavar": "POLICY", "help": "a policy whose value is subtracted"},
+    "order": {
+        "type": values.order,
+        "help": "own, complete, or the most treatments that interact in one outcome",
+    },
+    "estimand": _MANY
+    | {
+        "metavar": "ESTIMAND",
+        "help": "mean, treated, control, direct, indirect, total, 'Derivative(2)', "
+        "'Exposure(own=1, count=(1, None))' or 'Contrast(Exposure(...), Exposure(...))'",
+    },
+    "by": _MANY | {"help": "segments of one experiment"},
+    "experiment": _MANY | {"help": "keys of separate experiments"},
+    "sample_weight": _ONE | {"help": "each row's weight in the average"},
+    "covariates": _MANY | {"help": "pre-treatment columns to regress out"},
+    "adjust": {"choices": get_args(Adjust), "help": "how outcomes or weights are centred"},
+    "variance": {"choices": (*get_args(Variance), "none"), "help": "how errors are estimated"},
+    "level": {"type": float, "help": "the confidence level"},
+    "unrandomized": {
+        "choices": get_args(Unrandomized),
+        "help": "for neighbours that were not randomized or are not in the table",
+    },
+}
+_COLUMNS: dict[str, Kind] = {
+    "outcome": "number",
+    "treatment": "any",
+    "unit": "id",
+    "by": "label",
+    "experiment": "label",
+    "sample_weight": "number",
+    "covariates": "any",
+}
+_LIMITS = ("max_work", "max_members")
+
+
+def add_flags(parser: ArgumentParser, function: Callable[..., Any]) -> None:
+    parameters = inspect.signature(function).parameters
+    parser.usage = "%(prog)s TABLE [flags]"
+    parser.add_argument(
+        "table",
+        metavar="TABLE",
+        help="the units: a file, a folder, a quoted glob, a database URI, or - for standard input",
+    )
+    group = parser.add_argument_group(
+        "the question", "A COLUMN is a name, in any case, or a SQL expression over columns."
+    )
+    for name, settings in _FLAGS.items():
+        if name in parameters:
+            default = parameters[name].default
+            required = default is inspect.Parameter.empty
+            shown = f" (default: {default})" if isinstance(default, str | float) else ""
+            note = " (required)" if required else shown
+            group.add_argument(
+                flag(name), required=required, **settings | {"help": settings["help"] + note}
+            )
+    policies.add_design_flags(parser)
+    network.add_influence_flags(parser)
+    takes_support = "Order" in str(parameters["order"].annotation)
+    if takes_support:
+        network.add_support_flags(parser)
+    reading.add_flags(parser, ["edges", "support"] if takes_support else ["edges"])
+    add = parser.add_argument_group("work").add_argument
+    add("--max-work", type=float, metavar="STEPS", help="the most steps one pass may take")
+    add("--max-members", type=float, metavar="N", help="the most members of all influence sets")
+    add("--no-progress", action="store_true", help="show no progress bars")
+
+
+def read_question(
+    arguments: Namespace, *, every_column: bool = False
+) -> tuple[pl.DataFrame, dict[str, Any]]:
+    """The table, and the keyword arguments that the flags stand for."""
+    network.check(arguments)
+    asked = {
+        name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None
+    }
+    if "estimand" in asked:
+        estimands = [values.estimand(text) for text in values.split_commas(asked["estimand"])]
+        asked["estimand"] = estimands if len(estimands) > 1 else estimands[0]
+    if asked.get("variance") == "none":
+        asked["variance"] = None
+
+    with naming(reading.option_names()):
+        units = Units(reading.open_source(arguments.table, reading.given_options(arguments)))
+        for name, kind in _COLUMNS.items():
+            if name in asked:
+                resolve = units.many if isinstance(asked[name], list) else units.one
+                asked[name] = resolve(asked[name], name, kind)
+        design = asked["design"] = policies.design_of(arguments, units)
+        if "target" in asked:
+            asked["target"] = policies.targets_of(asked["target"], units, design)
+        if "baseline" in asked:
+            asked["baseline"] = policies.policy_of(asked["baseline"], "baseline", units, design)
+        asked["influence"] = network.groups_of(arguments, units)
+        frame = units.load(every_column=every_column)
+    keys = asked.get("experiment", [])
+    frame, linked = network.linked(arguments, units, frame, asked.get("unit"), keys)
+    return frame, asked | linked
+
+
+@contextmanager
+def work_options(arguments: Namespace) -> Iterator[None]:
+    """`op.options` as the flags set them, for the length of one call."""
+    changes = {name: value for name in _LIMITS if (value := getattr(arguments, name)) is not None}
+    changes |= {"progress": False} if arguments.no_progress else {}
+    before = {name: getattr(options, name) for name in changes}
+    try:
+        for name, value in changes.items():
+            setattr(options, name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(options, name, value)
+
+
+def answer(
+    function: Callable[..., Any], arguments: Namespace, *, every_column: bool = False, **more: Any
+) -> Any:
+    """Read the tables and call the function, with `more` for the arguments that are its own."""
+    frame, asked = read_question(arguments, every_column=every_column)
+    with work_options(arguments):
+        return function(frame, **asked, **more)

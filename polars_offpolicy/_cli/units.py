@@ -1,0 +1,113 @@
+"""The table of units: which of its columns the flags mean, and reading only those."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import polars as pl
+
+from polars_offpolicy._cli import values
+from polars_offpolicy._errors import OffPolicyError, examples, warn
+from polars_offpolicy._read.columns import meaningful_columns, typed
+from polars_offpolicy._read.failures import parsing, reason
+from polars_offpolicy._read.names import find_column, match_column, match_columns
+from polars_offpolicy._read.table import Table
+
+# Ids stay exact, numbers must be numbers, labels are checked for near twins; "any" is inferred.
+Kind = Literal["id", "group", "number", "label", "any"]
+
+_LOOKS_LIKE_SQL = re.compile(r"[-+*/%()<>=|]|\b(case|is|in|like|not|and|or)\s", re.IGNORECASE)
+_PATTERN = re.compile(r"[\w.*-]*\*[\w.*-]*")
+
+
+class Units:
+    """Collects the columns that flags name. Each comes back as its name in `load`'s frame."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self._kinds: dict[str, set[Kind]] = {}
+        # For each expression as it was typed: its flag, and the column behind each name in it.
+        self._expressions: dict[str, tuple[str, dict[str, str]]] = {}
+
+    def find(self, text: str) -> str | None:
+        return find_column(text, self.table.columns, self.table.name)
+
+    def one(self, text: str, role: str, kind: Kind) -> str:
+        """A column, or a SQL expression over columns."""
+        table = self.table
+        if self.find(text) is None and _LOOKS_LIKE_SQL.search(text):
+            names = values.sql(text, role).meta.root_names()
+            # A misspelled name such as week-2-spend also parses as arithmetic.
+            if all(map(self.find, names)) or re.search(r"[ (]", text):
+                inputs = {n: match_column(n, role, table.columns, table.name) for n in names}
+                for column in inputs.values():
+                    self._kinds.setdefault(column, set())
+                self._expressions[text] = role, inputs
+                return text
+        column = match_column(text, role, table.columns, table.name)
+        self._kinds.setdefault(column, set()).add(kind)
+        return column
+
+    def split(self, texts: Iterable[str]) -> list[str]:
+        return [i for t in texts for i in ([t] if self.find(t) else values.split_commas([t]))]
+
+    def many(self, texts: Iterable[str], role: str, kind: Kind) -> list[str]:
+        """The same for several, where a name may hold `*`."""
+        names = []
+        for text in self.split(texts):
+            factors = text.split("*")
+            is_product = all(values.number(f) is not None or (f and self.find(f)) for f in factors)
+            if _PATTERN.fullmatch(text) and not is_product:
+                names += match_columns([text], role, self.table.columns, self.table.name)
+            else:
+                names.append(text)
+        return [self.one(name, role, kind) for name in names]
+
+    def load(self, *, every_column: bool = False) -> pl.DataFrame:
+        def named(*wanted: Kind) -> list[str]:
+            return [name for name, kinds in self._kinds.items() if kinds.intersection(wanted)]
+
+        table, numbers = self.table, named("number")
+        ids = named("id") + [name for name in named("group") if name not in numbers]
+        with parsing(table.name):
+            kept = {*self._kinds, *(meaningful_columns(table) if every_column else [])}
+            columns = [name for name in table.columns if name in kept] or table.columns[:1]
+            frame = typed(table, columns, ids=ids, numbers=numbers).collect()
+        if frame.is_empty():
+            raise OffPolicyError(f"There are no rows in {table.name}.")
+        for name in named("group", "label"):
+            _warn_of_twins(frame[name], table.name)
+        return frame.with_columns(
+            _computed(frame, text, *source) for text, source in self._expressions.items()
+        )
+
+
+def _computed(frame: pl.DataFrame, text: str, role: str, inputs: dict[str, str]) -> pl.Series:
+    data = pl.DataFrame({name: frame[column] for name, column in inputs.items()} or frame)
+    # Whether a column is read as integers depends on its values, so / must not round for them.
+    if "/" in text:
+        data = data.with_columns(pl.selectors.integer().cast(pl.Float64))
+        if re.search(r"(?<![\w.])\d+\s*/\s*\d+(?![\w.])", re.sub(r"'[^']*'", "", text)):
+            raise OffPolicyError(
+                f"`{role}` is {text!r}, but SQL rounds one whole number divided by another. "
+                "Write 1.0/3 for 1/3."
+            )
+    try:
+        return data.with_columns(values.sql(text, role).alias(text))[text]
+    except pl.exceptions.PolarsError as error:
+        raise OffPolicyError(f"`{role}` cannot be computed as {text}: {reason(error)}.") from error
+
+
+def _warn_of_twins(labels: pl.Series, table: str) -> None:
+    if labels.dtype != pl.String:
+        return
+    distinct = labels.unique().drop_nulls().sort()
+    folded = distinct.str.normalize("NFKC").str.to_lowercase().str.strip_chars(" .")
+    twins = distinct.filter(folded.is_duplicated())
+    if len(twins):
+        warn(
+            f"Column {labels.name!r} of {table} has labels that differ only in case or "
+            f"punctuation ({examples(twins)}). They count as different groups."
+        )
