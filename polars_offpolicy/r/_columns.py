@@ -1,0 +1,82 @@
+"""Columns between R's layout and Polars'. The other half is r_bridge/R/columns.R.
+
+Numbers cross as R holds them, with NA as a reserved bit pattern. Text crosses as 1-based codes
+into one buffer of NUL-terminated UTF-8 strings.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._errors import OffPolicyError
+
+_NA_INTEGER = np.iinfo(np.int32).min
+_NA_INTEGER64 = np.iinfo(np.int64).min
+_NA_PAYLOAD = 1954  # the low word that tells NA from other NaNs
+_NA_DOUBLE = np.uint64(0x7FF0_0000_0000_0000 + _NA_PAYLOAD)
+
+
+def _with_nulls(values: np.ndarray, missing: np.ndarray) -> pl.Series:
+    series = pl.Series(values.copy())
+    return series.scatter(np.flatnonzero(missing), None) if missing.any() else series
+
+
+def _doubles(values: np.ndarray) -> pl.Series:
+    missing = np.isnan(values)
+    missing[missing] = values[missing].view(np.uint64).astype(np.uint32) == _NA_PAYLOAD
+    return _with_nulls(values, missing)
+
+
+def _integers_if_exact(ids: pl.Series) -> pl.Series:
+    """R holds most whole numbers as doubles. The core explains any that are not ids."""
+    exact = ((ids == ids.floor()) & (ids.abs() < 2.0**53)).all()
+    return ids.cast(pl.Int64) if exact else ids
+
+
+def series_from_r(column: dict[str, Any]) -> pl.Series:
+    """An R column, with NA as null."""
+    (kind,), values = column["kind"], column["values"]
+    if kind == "double":
+        return _doubles(values)
+    if kind == "id":
+        return _integers_if_exact(_doubles(values))
+    if kind == "date":
+        return _doubles(values).floor().cast(pl.Int32, strict=False).cast(pl.Date)
+    if kind == "datetime":
+        microseconds = (_doubles(values) * 1e6).round().cast(pl.Int64, strict=False)
+        return microseconds.cast(pl.Datetime("us", "UTC"))
+    if kind == "integer64":
+        return _with_nulls(values.view(np.int64), values.view(np.int64) == _NA_INTEGER64)
+    integers = _with_nulls(values, values == _NA_INTEGER)
+    if kind == "text":
+        labels = pl.Series([column["labels"].tobytes().decode()]).str.split("\0")[0]
+        return labels.gather(integers - 1)
+    return integers.cast(pl.Boolean if kind == "logical" else pl.Int64)
+
+
+def series_to_r(series: pl.Series) -> dict[str, Any]:
+    """A result column, with null as NA."""
+    dtype = series.dtype
+    if dtype.is_float():
+        values = series.cast(pl.Float64).to_numpy(writable=True)
+        values.view(np.uint64)[series.is_null().to_numpy()] = _NA_DOUBLE
+        return {"kind": "double", "values": values}
+    if dtype.is_integer() and (series.cast(pl.Float64).abs() >= -_NA_INTEGER).any():
+        values = series.cast(pl.Int64).fill_null(_NA_INTEGER64).to_numpy()
+        return {"kind": "integer64", "values": values.view(np.float64)}
+    if dtype.is_integer() or dtype in (pl.Boolean, pl.Null):
+        values = series.cast(pl.Int32).fill_null(_NA_INTEGER).to_numpy()
+        return {"kind": "integer" if dtype.is_integer() else "logical", "values": values}
+    if dtype in (pl.String, pl.Categorical, pl.Enum):
+        text = series.cast(pl.String)
+        labels = text.drop_nulls().unique()
+        codes = text.cast(pl.Enum(labels)).to_physical().cast(pl.Int32) + 1
+        return {
+            "kind": "text",
+            "values": codes.fill_null(_NA_INTEGER).to_numpy(),
+            "labels": np.frombuffer((labels + "\0").str.join().item().encode(), np.uint8),
+        }
+    raise OffPolicyError(f"Column {series.name!r} has the type {dtype}, which R cannot hold.")

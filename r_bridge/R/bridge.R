@@ -1,0 +1,33 @@
+# One request to the entry point, and its answer as a value or as R conditions.
+
+ask_python <- function(request) {
+  entry <- entry_point()
+  request$options <- option_nodes()
+  request$released <- session$released
+  session$released <- character()
+  response <- entry(request)
+  if (is.null(response) || !is.null(response$interrupted)) {
+    rlang::interrupt()
+  }
+  for (each in response$warnings) {
+    caution(each$message, class = unlist(each$classes))
+  }
+  if (!is.null(response$error)) {
+    fail(response$error$message, class = unlist(response$error$classes))
+  }
+  response$value
+}
+
+option_nodes <- function() {
+  checks <- list(max_work = is.numeric, max_members = is.numeric, progress = is.logical)
+  nodes <- list()
+  for (name in names(checks)) {
+    value <- getOption(paste0("offpolicy.", name))
+    if (!is.null(value) && !(checks[[name]](value) && length(value) == 1 && !is.na(value))) {
+      wanted <- if (name == "progress") "TRUE or FALSE" else "one number"
+      fail("The option offpolicy.", name, " must be ", wanted, ", not ", describe(value), ".")
+    }
+    nodes[[name]] <- value_node(value)
+  }
+  nodes
+}

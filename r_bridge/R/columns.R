@@ -1,0 +1,103 @@
+# Columns as they cross. The other half is polars_offpolicy/r/_columns.py.
+
+encode_column <- function(values, name, ids = FALSE) {
+  values <- plain_vector(values, name)
+  if (is.character(values) || is.factor(values)) {
+    return(encode_text(as_codes(values), name))
+  }
+  classes <- c(integer64 = "integer64", date = "Date", datetime = "POSIXct")
+  kind <- names(classes)[inherits(values, classes, which = TRUE) > 0]
+  if (length(kind) == 0) {
+    kind <- if (ids && is.double(values)) "id" else typeof(values)
+  } else if (!is.double(values)) {
+    values <- as.double(unclass(values))
+  }
+  list(kind = kind[1], values = values)
+}
+
+# One value per row, with every kind of missing value as NA.
+plain_vector <- function(values, name) {
+  if (inherits(values, "POSIXlt")) {
+    values <- as.POSIXct(values)
+  }
+  crosses <- typeof(values) %in% c("logical", "integer", "double", "character")
+  if (!crosses || NROW(values) != length(values)) {
+    fail(
+      "Column ", examples(name), " is ", describe(values), ". It must hold one number, logical ",
+      "value, date or piece of text in each row."
+    )
+  }
+  if (inherits(values, "haven_labelled")) {
+    values <- without_labels(values)
+  }
+  values
+}
+
+# SPSS files declare codes, such as 99, that mean missing.
+without_labels <- function(labelled) {
+  values <- as.vector(unclass(labelled))
+  range <- attr(labelled, "na_range")
+  values[values %in% attr(labelled, "na_values")] <- NA
+  if (!is.null(range)) {
+    values[which(values >= range[1] & values <= range[2])] <- NA
+  }
+  values
+}
+
+# Like factor(), without the sorting.
+as_codes <- function(values) {
+  if (!is.character(values)) {
+    return(values)
+  }
+  values <- as.vector(unclass(values))
+  labels <- unique(values)
+  structure(match(values, labels), levels = labels, class = "factor")
+}
+
+encode_text <- function(codes, name) {
+  labels <- as_utf8(levels(codes), name)
+  if (anyNA(labels)) {
+    codes <- replace(seq_along(labels), is.na(labels), NA)[unclass(codes)]
+    labels[is.na(labels)] <- ""
+  }
+  list(kind = "text", values = codes, labels = writeBin(labels, raw(), useBytes = TRUE))
+}
+
+# In the C locale, as under cron, R would escape the bytes of UTF-8 text that has no mark.
+as_utf8 <- function(text, name) {
+  text <- as.character(text)
+  unmarked_is_utf8 <- l10n_info()$`UTF-8` || Sys.getlocale("LC_CTYPE") %in% c("C", "POSIX")
+  if (!unmarked_is_utf8) {
+    return(enc2utf8(text))
+  }
+  latin1 <- Encoding(text) == "latin1"
+  text[latin1] <- enc2utf8(text[latin1])
+  invalid <- !validUTF8(text)
+  if (any(invalid)) {
+    fail(
+      "Column ", examples(name), " has ", counted(sum(invalid), "value"), " in an unknown ",
+      "encoding: ", examples(text[invalid]), ". Read the file again with its `fileEncoding`, or ",
+      "convert the column with iconv(x, \"latin1\", \"UTF-8\")."
+    )
+  }
+  Encoding(text) <- "UTF-8"
+  text
+}
+
+decode_column <- function(column) {
+  values <- column$values
+  switch(column$kind,
+    logical = as.logical(values),
+    integer64 = structure(values, class = "integer64"),
+    text = {
+      labels <- readBin(column$labels, character(), n = max(0, values, na.rm = TRUE))
+      Encoding(labels) <- "UTF-8"
+      labels[values]
+    },
+    values
+  )
+}
+
+decode_frame <- function(frame) {
+  stats::setNames(lapply(frame$columns, decode_column), unlist(frame$names))
+}

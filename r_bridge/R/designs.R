@@ -1,0 +1,76 @@
+#' Designs that are not independent coin flips
+#'
+#' Pass one as `design`. The same design as `target` or `baseline` means the experiment as it was
+#' run.
+#'
+#' * `Blocked()`: a fixed number treated in each block, read from the data. Without `by` it is
+#'   complete randomization; matched pairs are blocks of two.
+#' * `Clustered()`: one coin flip for each cluster. Targets are then chances for whole clusters.
+#' * `Saturation()`: each group draws a share, then treats that share of its units.
+#'
+#' @param by The column, or columns, of the experiment's table that hold the groups.
+#' @param probability Each cluster's chance of treatment: a number, a column or an expression.
+#' @param shares The chance of each share, named by the share: `c("0.4" = 0.5, "0.8" = 0.5)`.
+#'   Names may be fractions, such as `"1/3"`.
+#' @param within `"fixed"` treats exactly that many units; `"bernoulli"` flips a coin for each.
+#' @param rounding How a fixed share of a group became a whole number: `"nearest"` (as [round()]
+#'   does), `"down"`, `"up"`, or `"random"` (up, with the fraction as its chance).
+#' @return An object of class `offpolicy_design`.
+#' @examples
+#' people <- data.frame(village = rep(1:80, each = 5))
+#' counts <- sample(c(2, 4), 80, replace = TRUE)
+#' people$z <- unlist(lapply(counts, function(count) sample(1:5 <= count)))
+#' people$y <- people$z + ave(people$z, people$village) + rnorm(400)
+#'
+#' two_stage <- Saturation(village, shares = c("0.4" = 0.5, "0.8" = 0.5))
+#' transport(people, y, z,
+#'   influence = influence_from_groups(village), order = 1, design = two_stage,
+#'   target = 0.7, baseline = two_stage
+#' )
+#' transport(people, y, z, design = Blocked(village), target = 1, baseline = 0)
+#' @name designs
+NULL
+
+#' @rdname designs
+#' @export
+Blocked <- function(by = NULL) {
+  by <- rlang::enquo(by)
+  new_spec("Blocked", "design", call_text("Blocked", by = by), columns = list(by = by))
+}
+
+#' @rdname designs
+#' @export
+Clustered <- function(by, probability) {
+  require_arguments(environment(), c("by", "probability"))
+  by <- rlang::enquo(by)
+  probability <- rlang::enquo(probability)
+  description <- call_text("Clustered", by = by, probability = probability)
+  new_spec("Clustered", "design", description, columns = list(by = by, probability = probability))
+}
+
+#' @rdname designs
+#' @export
+Saturation <- function(by, shares, within = "fixed", rounding = "nearest") {
+  require_arguments(environment(), c("by", "shares"))
+  by <- rlang::enquo(by)
+  description <- call_text(
+    "Saturation", by = by, shares = shares, within = within, rounding = rounding
+  )
+  values <- list(shares = shares_node(shares), within = within, rounding = rounding)
+  new_spec("Saturation", "design", description, values, list(by = by))
+}
+
+shares_node <- function(shares) {
+  chances <- unlist(shares)
+  drawn <- vapply(strsplit(rlang::names2(chances), "/", fixed = TRUE), function(parts) {
+    numbers <- suppressWarnings(as.numeric(parts))
+    if (length(numbers) == 2) numbers[1] / numbers[2] else c(numbers, NA)[1]
+  }, 0)
+  if (!is.numeric(chances) || anyNA(drawn) || anyDuplicated(drawn)) {
+    fail(
+      "`shares` must give the chance of each share, named once by that share, as in ",
+      "c(\"0.4\" = 0.5, \"0.8\" = 0.5), not ", deparse1(shares, nlines = 1), "."
+    )
+  }
+  dict_node(drawn, chances, "shares")
+}

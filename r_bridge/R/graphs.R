@@ -1,0 +1,83 @@
+# igraph graphs and adjacency matrices as pairs of vertex numbers.
+
+network_of <- function(graph) {
+  if (inherits(graph, "igraph")) {
+    need_package("igraph", "Reading a graph")
+    return(list(
+      ends = igraph::as_edgelist(graph, names = FALSE), directed = igraph::is_directed(graph),
+      vertices = igraph::vcount(graph), attributes = igraph::vertex_attr(graph)
+    ))
+  }
+  if (!is.matrix(graph) && !inherits(graph, "Matrix")) {
+    fail(
+      "`graph` must be an igraph graph or an adjacency matrix, not ", describe(graph), ". For a ",
+      "table of edges use influence_from_edges()."
+    )
+  }
+  list(
+    ends = matrix_ends(graph), directed = TRUE, vertices = nrow(graph),
+    attributes = Filter(length, list(name = matrix_names(graph)))
+  )
+}
+
+matrix_ends <- function(graph) {
+  if (nrow(graph) != ncol(graph) || is.character(graph)) {
+    fail(
+      "An adjacency matrix must be square and numeric, but `graph` has ",
+      counted(nrow(graph), "row"), " and ", counted(ncol(graph), "column"), " of type ",
+      typeof(graph), ". Pass an edge list to influence_from_edges() as a data frame."
+    )
+  }
+  if (anyNA(graph)) {
+    fail("The adjacency matrix has ", counted(sum(is.na(graph)), "NA"), ". Use 0 for no edge.")
+  }
+  find <- if (is.matrix(graph)) which else Matrix::which
+  unname(find(graph != 0, arr.ind = TRUE))
+}
+
+matrix_names <- function(graph) {
+  names <- Filter(length, dimnames(graph))
+  if (length(names) == 2 && any(names[[1]] != names[[2]], na.rm = TRUE)) {
+    differing <- which(names[[1]] != names[[2]])
+    fail(
+      "The adjacency matrix has different row and column names in ",
+      counted(length(differing), "place"), ": rows ", examples(names[[1]][differing]),
+      " against columns ", examples(names[[2]][differing]), ". Give both the same names in the ",
+      "same order; read.csv() needs check.names = FALSE."
+    )
+  }
+  if (length(names) > 0) names[[1]]
+}
+
+vertex_ids <- function(attributes, id) {
+  if (!rlang::is_string(id) || !id %in% names(attributes)) {
+    fail(
+      "The graph has no vertex attribute ", describe(id), "; it has ",
+      if (length(attributes) > 0) examples(names(attributes)) else "none",
+      ". Name one as `id`, or pass id = NULL to use vertex numbers."
+    )
+  }
+  ids <- plain_vector(attributes[[id]], id)
+  faulty <- ids[duplicated(ids) | is.na(ids)]
+  if (length(faulty) > 0) {
+    fail(
+      "The vertex attribute ", examples(id), " is missing or repeated in ",
+      counted(length(faulty), "case"), ": ", examples(unique(faulty)),
+      ". Give each vertex an id of its own."
+    )
+  }
+  as_codes(ids)
+}
+
+# Ids that count from 0 would tie every unit to the wrong neighbours.
+require_vertex_numbers <- function(ids, vertices) {
+  numbers <- if (is.numeric(ids)) ids else suppressWarnings(as.numeric(as.character(ids)))
+  strangers <- unique(ids[!is.na(ids) & (is.na(numbers) | numbers < 1 | numbers > vertices)])
+  if (length(strangers) > 0) {
+    fail(
+      "The graph's vertices are numbered 1 to ", vertices, ", but the table has ",
+      counted(length(strangers), "other id"), ": ", examples(strangers),
+      ". Name the vertices, or the matrix's rows and columns, with the table's ids."
+    )
+  }
+}

@@ -1,0 +1,165 @@
+# What each argument means. An argument that is not listed here is an ordinary R value.
+
+several_columns <- c("outcome", "covariates", "by", "experiment", "column")
+
+argument_node <- function(table, quosure, role) {
+  if (role %in% several_columns) {
+    return(names_node(many_columns(table, quosure, role)))
+  }
+  switch(role,
+    treatment = , unit = , sample_weight = value_node(one_column(table, quosure, role)),
+    design = , baseline = , probability = one_policy(table, quosure, role),
+    target = many_policies(table, quosure, role),
+    influence = influence_node(table, quosure),
+    estimand = estimand_node(quosure),
+    value_node(plain_value(quosure, role), role, table)
+  )
+}
+
+plain_value <- function(quosure, role) {
+  explained(rlang::eval_tidy(quosure), rlang::quo_squash(quosure), role)
+}
+
+# c() dispatches on its first argument alone, so c("direct", Derivative(1)) needs help.
+estimand_node <- function(quosure) {
+  if (rlang::quo_is_call(quosure, "c")) {
+    parts <- as.list(rlang::quo_get_expr(quosure))[-1]
+    quosure <- rlang::quo_set_expr(quosure, as.call(c(c.offpolicy_spec, parts)))
+  }
+  estimands <- plain_value(quosure, "estimand")
+  if (rlang::is_bare_list(estimands) && all(c("description", "values") %in% names(estimands))) {
+    fail("`estimand` was taken apart by c(). Combine estimands with list().")
+  }
+  value_node(estimands, "estimand")
+}
+
+names_node <- function(names) {
+  if (length(names) > 0) value_node(unname(names))
+}
+
+influence_node <- function(table, quosure) {
+  influence <- plain_value(quosure, "influence")
+  if (!is.null(influence) && !inherits(influence, "offpolicy_influence")) {
+    fail(
+      "`influence` must be an influence or NULL, not ", describe(influence), ". Wrap it in ",
+      "influence_from_edges(), influence_from_graph() or influence_from_groups()."
+    )
+  }
+  value_node(influence, "influence", table)
+}
+
+many_columns <- function(table, quosure, role) {
+  unlist(lapply(evaluate_items(table, quosure, role), item_columns, table, role))
+}
+
+one_column <- function(table, quosure, role) {
+  names <- many_columns(table, quosure, role)
+  if (length(names) > 1) {
+    fail("`", role, "` must be one column, but selects ", length(names), ": ", examples(names), ".")
+  }
+  names
+}
+
+item_columns <- function(item, table, role) {
+  value <- item$value
+  alias_or <- function(label) c(item$alias, label)[1]
+  if (names_columns(item, table)) {
+    absent <- setdiff(value, names(table$frame))
+    if (length(absent) > 0) {
+      fail_missing_column(table, absent[1], role)
+    }
+    return(unlist(lapply(value, function(name) {
+      add_column(table, alias_or(name), column_of(table, name))
+    })))
+  }
+  if (NROW(value) != table$rows || is.function(value) || is.language(value)) {
+    fail(
+      "`", role, "` must be a column, or have one value for each of the ", table$name, "'s ",
+      counted(table$rows, "row"), ", but ", item$label, " is ", describe(value), "."
+    )
+  }
+  add_column(table, alias_or(item$label), value)
+}
+
+# Text that did not come from the table names columns, unless it is plainly one value per row.
+names_columns <- function(item, table) {
+  value <- item$value
+  is.character(value) && !isTRUE(item$from_table) &&
+    (length(value) != table$rows || table$rows == 1 || all(value %in% names(table$frame)))
+}
+
+one_policy <- function(table, quosure, role) {
+  policies <- policies_of(table, quosure, role)
+  if (length(policies) > 1) {
+    fail(
+      "`", role, "` has ", length(policies), " values. It must be one probability, a column, or ",
+      "one value for each of the table's ", counted(table$rows, "row"), "."
+    )
+  }
+  if (length(policies) == 1) value_node(policies[[1]], role, table)
+}
+
+many_policies <- function(table, quosure, role) {
+  policies <- policies_of(table, quosure, role)
+  labels <- rlang::names2(policies)
+  if (!any(nzchar(labels))) {
+    one <- length(policies) == 1
+    return(if (one) value_node(policies[[1]], role, table) else list_node(policies, role, table))
+  }
+  labels[!nzchar(labels)] <- vapply(policies[!nzchar(labels)], policy_label, "")
+  if (anyDuplicated(labels)) {
+    fail("`", role, "` has two policies labelled ", examples(labels[duplicated(labels)]), ".")
+  }
+  dict_node(labels, policies, role, table)
+}
+
+policy_label <- function(policy) {
+  if (is.list(policy)) "design" else if (is.numeric(policy)) sprintf("%.12g", policy) else policy
+}
+
+# Each policy as a number, the name of a crossing column, or a design.
+policies_of <- function(table, quosure, role) {
+  policies <- lapply(evaluate_items(table, quosure, role), function(item) {
+    found <- item_policies(item[names(item) != "alias"], table, role)
+    if (length(item$alias) == 1 && length(found) == 1) {
+      names(found) <- item$alias
+    }
+    found
+  })
+  as.list(do.call(c, policies))
+}
+
+item_policies <- function(item, table, role) {
+  value <- item$value
+  if (inherits(value, "offpolicy_design")) {
+    return(list(value))
+  }
+  if (is.numeric(value) && !is_per_row(item, table, role)) {
+    return(as.list(value))
+  }
+  if (!is.character(value) && NROW(value) != table$rows) {
+    fail("`", role, "` must be a probability, a column or an expression, not ", describe(value), ".")
+  }
+  as.list(item_columns(item, table, role))
+}
+
+# A numeric vector is several policies, or one policy that differs by row. Never guess which.
+is_per_row <- function(item, table, role) {
+  value <- item$value
+  if (length(value) == 1 && table$rows > 1) {
+    return(FALSE)
+  }
+  if (isTRUE(item$from_table) || inherits(value, "AsIs")) {
+    return(TRUE)
+  }
+  if (length(value) != table$rows || table$rows == 1) {
+    return(FALSE)
+  }
+  if (role == "target" && !any(vapply(table$frame, identical, TRUE, value))) {
+    fail(
+      "`target` has as many values as the table has rows (", table$rows, "). For one policy that ",
+      "differs by row write I(", item$label, "); for that many policies, as.list(", item$label, ")."
+    )
+  }
+  TRUE
+}

@@ -1,0 +1,106 @@
+# Influences, designs, estimands and supports are plain R data that say how to build the Python
+# object. So they can be saved, and sent to other R processes.
+
+# `columns` are quosures, evaluated in the table of each call. `side` is a table of ids.
+new_spec <- function(name, class, description, values = list(), columns = list(), side = NULL) {
+  spec <- structure(
+    list(
+      name = name, description = description, values = values, side = side,
+      columns = lapply(columns, frozen)
+    ),
+    class = c(paste0("offpolicy_", class), "offpolicy_spec")
+  )
+  ask_python(list(check = spec_node(spec, NULL)))
+  spec
+}
+
+# Keeps today's values of a quosure's variables, which a loop may change before it is evaluated.
+frozen <- function(quosure) {
+  home <- rlang::quo_get_env(quosure)
+  names <- setdiff(all.vars(rlang::quo_get_expr(quosure)), c(".data", ".env"))
+  copy <- new.env(parent = home)
+  for (name in names) {
+    try(assign(name, get(name, home), copy), silent = TRUE)
+  }
+  rlang::quo_set_env(quosure, copy)
+}
+
+spec_node <- function(spec, table) {
+  arguments <- Map(value_node, spec$values, names(spec$values), list(table))
+  for (role in names(spec$columns)) {
+    arguments[role] <- list(
+      if (is.null(table)) value_node(role) else argument_node(table, spec$columns[[role]], role)
+    )
+  }
+  if (!is.null(spec$side)) {
+    ids <- if (is.null(spec$prepared)) table$ids else spec$prepared$ids
+    arguments[[spec$side$argument]] <- side_node(spec$side, ids, table$experiment)
+  }
+  call <- node("call", name = spec$name, arguments = arguments)
+  if (is.null(spec$prepared)) call else prepared_node(spec, call, table$experiment)
+}
+
+# A table that names units: edges, or the terms of a support. Its other columns are kept, since
+# those named as `experiment` say which experiment each row belongs to.
+new_side <- function(frame, name, argument, quosures) {
+  table <- new_table(frame, name)
+  names <- Map(one_column, list(table), quosures, names(quosures))
+  ids <- Map(plain_vector, table$columns, names(table$columns))
+  list(
+    argument = argument, frame = as.list(frame), ids = lapply(ids, as_codes),
+    names = stats::setNames(names, names(quosures))
+  )
+}
+
+side_node <- function(side, unit_ids, experiment) {
+  if (!is.null(side$vertices) && !is.null(unit_ids)) {
+    require_vertex_numbers(unit_ids, side$vertices)
+  }
+  ids <- if (is.numeric(unit_ids)) lapply(side$ids, respell_numerals) else side$ids
+  keys <- setdiff(intersect(experiment, names(side$frame)), names(ids))
+  frame_node(c(ids, side$frame[keys]), ids = names(ids))
+}
+
+# factor() and igraph spell the number 100000 as "1e+05".
+respell_numerals <- function(ids) {
+  short <- grep("^-?[1-9](\\.[0-9]+)?e\\+(0[0-9]|1[0-4])$", levels(ids), perl = TRUE)
+  if (length(short) > 0) {
+    numbers <- as.numeric(levels(ids)[short])
+    attr(ids, "levels")[short] <- vapply(numbers, format, "", scientific = FALSE, digits = 15)
+  }
+  ids
+}
+
+# How a constructor was called, for printing.
+call_text <- function(name, ...) {
+  parts <- vapply(Filter(Negate(is.null), list(...)), function(part) {
+    deparse1(if (rlang::is_quosure(part)) rlang::quo_squash(part) else part, nlines = 1)
+  }, "")
+  paste0(name, "(", paste(names(parts), parts, sep = " = ", collapse = ", "), ")")
+}
+
+require_arguments <- function(frame, names) {
+  for (name in names) {
+    if (eval(call("missing", as.symbol(name)), frame)) {
+      fail("`", name, "` is missing, and has no default.")
+    }
+  }
+}
+
+#' @export
+format.offpolicy_spec <- function(x, ...) {
+  x$description
+}
+
+#' @export
+print.offpolicy_spec <- function(x, ...) {
+  cat("<", sub("offpolicy_", "", class(x)[1]), "> ", format(x), "\n", sep = "")
+  invisible(x)
+}
+
+# c() would otherwise splice the fields of estimands into one list.
+#' @export
+c.offpolicy_spec <- function(...) {
+  parts <- lapply(list(...), function(x) if (inherits(x, "offpolicy_spec")) list(x) else as.list(x))
+  do.call(c, parts)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(offpolicy)
+
+test_check("offpolicy")
