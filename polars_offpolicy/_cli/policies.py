@@ -82,10 +82,11 @@ def _chance(text: str, role: str, units: Units) -> float | str:
 def policy_of(text: str, role: str, units: Units, design: Any) -> Any:
     """A chance of treatment, or the word "design" for the experiment as it was run."""
     if text.strip().lower() == "design":
-        if units.find(text) not in (None, design):
+        column = units.find(text)
+        if column is not None and not (isinstance(design, str) and units.find(design) == column):
             raise OffPolicyError(
                 f"`{role}` is design, which could mean the experiment as it was run or the column "
-                f"{units.find(text)!r}. For the column, write (design)."
+                f"{column!r}. For the column, write (design)."
             )
         return design
     return _chance(text, role, units)

@@ -61,7 +61,7 @@ _COLUMNS: dict[str, Kind] = {
     "by": "label",
     "experiment": "label",
     "sample_weight": "number",
-    "covariates": "any",
+    "covariates": "covariate",
 }
 _LIMITS = ("max_work", "max_members")
 

@@ -15,8 +15,8 @@ from polars_offpolicy._read.failures import parsing, reason
 from polars_offpolicy._read.names import find_column, match_column, match_columns
 from polars_offpolicy._read.table import Table
 
-# Ids stay exact, numbers must be numbers, labels are checked for near twins; "any" is inferred.
-Kind = Literal["id", "group", "number", "label", "any"]
+# Ids and groups stay exact, and numbers must be numbers. Other types are inferred.
+Kind = Literal["id", "group", "number", "label", "covariate", "any"]
 
 _LOOKS_LIKE_SQL = re.compile(r"[-+*/%()<>=|]|\b(case|is|in|like|not|and|or)\s", re.IGNORECASE)
 _PATTERN = re.compile(r"[\w.*-]*\*[\w.*-]*")
@@ -28,6 +28,8 @@ class Units:
     def __init__(self, table: Table) -> None:
         self.table = table
         self._kinds: dict[str, set[Kind]] = {}
+        # Results name a column as it was typed, so that a script gets the same from every export.
+        self._spellings: dict[str, str] = {}
         # For each expression as it was typed: its flag, and the column behind each name in it.
         self._expressions: dict[str, tuple[str, dict[str, str]]] = {}
 
@@ -48,7 +50,7 @@ class Units:
                 return text
         column = match_column(text, role, table.columns, table.name)
         self._kinds.setdefault(column, set()).add(kind)
-        return column
+        return self._spellings.setdefault(column, text)
 
     def split(self, texts: Iterable[str]) -> list[str]:
         return [i for t in texts for i in ([t] if self.find(t) else values.split_commas([t]))]
@@ -79,9 +81,11 @@ class Units:
             raise OffPolicyError(f"There are no rows in {table.name}.")
         for name in named("group", "label"):
             _warn_of_twins(frame[name], table.name)
-        return frame.with_columns(
-            _computed(frame, text, *source) for text, source in self._expressions.items()
-        )
+        for name in named("covariate"):
+            if _is_mostly_numbers(frame[name]):  # not categories: have the stray values named
+                typed(table, [name], numbers=[name])
+        computed = [_computed(frame, text, *source) for text, source in self._expressions.items()]
+        return frame.rename(self._spellings).with_columns(computed)
 
 
 def _computed(frame: pl.DataFrame, text: str, role: str, inputs: dict[str, str]) -> pl.Series:
@@ -98,6 +102,12 @@ def _computed(frame: pl.DataFrame, text: str, role: str, inputs: dict[str, str])
         return data.with_columns(values.sql(text, role).alias(text))[text]
     except pl.exceptions.PolarsError as error:
         raise OffPolicyError(f"`{role}` cannot be computed as {text}: {reason(error)}.") from error
+
+
+def _is_mostly_numbers(column: pl.Series) -> bool:
+    if column.dtype != pl.String:
+        return False
+    return 2 * column.str.contains(r"^[-+]?[0-9][0-9.,]*$").sum() > column.count()
 
 
 def _warn_of_twins(labels: pl.Series, table: str) -> None:

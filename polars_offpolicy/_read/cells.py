@@ -34,7 +34,8 @@ def _null_where(text: pl.Expr, words: Sequence[str]) -> pl.Expr:
     return pl.when(~text.is_in(words)).then(text)
 
 
-def _number_text(table: Table, name: str) -> pl.Expr:
+def number_text(table: Table, name: str) -> pl.Expr:
+    """The same for a column that may hold numbers."""
     text = text_of(table, name)
     return _null_where(text, _NUMERIC_NULLS) if table.options.null_values is None else text
 
@@ -86,7 +87,7 @@ def infer_types(
 ) -> dict[str, pl.Expr]:
     """An expression for each text column. Those in `required` have to be numbers or booleans."""
     inference = _Inference(table, required)
-    facts = survey(table, {name: _plain_facts(_number_text(table, name)) for name in names})
+    facts = survey(table, {name: _plain_facts(number_text(table, name)) for name in names})
     types = {name: inference.plain(name, facts[name]) for name in names}
     rest = [name for name in names if types[name] is None]
     more = survey(table, {name: _written_facts(table, name) for name in rest})
@@ -112,8 +113,8 @@ def _plain_facts(text: pl.Expr) -> dict[str, pl.Expr]:
 
 def _written_facts(table: Table, name: str) -> dict[str, pl.Expr]:
     text = text_of(table, name)
-    signed = numbers.signed(_number_text(table, name))
-    lower = _number_text(table, name).str.to_lowercase()
+    signed = numbers.signed(number_text(table, name))
+    lower = number_text(table, name).str.to_lowercase()
     return {
         "texts": text.count(),
         **{mark: signed.str.contains(pattern).sum() for mark, pattern in PATTERNS.items()},
@@ -134,7 +135,7 @@ class _Inference:
 
     def plain(self, name: str, facts: dict[str, int]) -> pl.Expr | None:
         """The column, if Polars reads every value and no other reading is possible."""
-        text, values = _number_text(self.table, name), facts["values"]
+        text, values = number_text(self.table, name), facts["values"]
         if not values and name not in self.required:
             return None
         if facts["floats"] < values:
@@ -158,7 +159,7 @@ class _Inference:
     def written(self, name: str, facts: dict[str, int]) -> pl.Expr:
         """The column, if it holds booleans, numbers in a local style, or text."""
         table, values = self.table, facts["values"]
-        text, required = _number_text(table, name), name in self.required
+        text, required = number_text(table, name), name in self.required
         as_text = text_of(table, name).str.normalize("NFC")
         if not values:
             return as_text if facts["texts"] else to_float(text)
@@ -198,7 +199,7 @@ class _Inference:
         warn(f"{message} Until then it is read as text.")
 
     def _reject_strays(self, name: str, mark: str) -> None:
-        text = _number_text(self.table, name)
+        text = number_text(self.table, name)
         strays = values_where(self.table, text, ~numbers.signed(text).str.contains(PATTERNS[mark]))
         other = "," if mark == "." else "."
         if strays.str.contains(PATTERNS[other]).all():
@@ -213,7 +214,7 @@ class _Inference:
     def _settle(self, name: str) -> str | None:
         """The decimal mark of a column whose values, like 1,234, could be read either way."""
         table = self.table
-        signed = numbers.signed(_number_text(table, name))
+        signed = numbers.signed(number_text(table, name))
         value = values_where(table, signed, signed.str.contains("[.,]"))[0]
         in_use, is_point = self.marks_in_use(), "." in value
         if is_point and table.separator is None:
@@ -233,7 +234,7 @@ class _Inference:
         """The decimal marks that some column of the table shows beyond doubt."""
         facts = {}
         for name in self.table.untyped:
-            signed = numbers.signed(_number_text(self.table, name))
+            signed = numbers.signed(number_text(self.table, name))
             facts[name] = {
                 mark: signed.str.contains(pattern).all() for mark, pattern in PATTERNS.items()
             }

@@ -59,6 +59,12 @@ def _report_commented_rows(file: File, dialect: Dialect) -> None:
         fields = _LINE.str.count_matches(dialect.separator, literal=True) + 1
     tight = _LINE.str.slice(len(dialect.comment)).str.contains(r"^\w")
     rows = _lines(file, dialect, comments=True).filter(tight, fields == dialect.width).collect()
+    broken = rows.filter(_LINE.str.contains("^#(N/A|[A-Z/0]+[!?])"))
+    if broken.height:
+        raise OffPolicyError(
+            f"Line {broken['number'][0]:,} of {file.name} starts with a spreadsheet's error: "
+            f"{examples(broken['line'])}. Correct it, or delete the row."
+        )
     if rows.height:
         warn(
             f"{file.name} has {counted(rows.height, 'line')} of data starting with "

@@ -12,6 +12,7 @@ from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted
 from polars_offpolicy._read.columns import meaningful_columns, typed
 from polars_offpolicy._read.failures import parsing
 from polars_offpolicy._read.identifiers import common_id_type
+from polars_offpolicy._read.layout import is_number
 from polars_offpolicy._read.names import find_column, match_column, match_columns, unnamed
 from polars_offpolicy._read.options import ReadOptions, listed
 from polars_offpolicy._read.sources import Frame, Source, open_table
@@ -131,7 +132,8 @@ def _ends(table: Table, columns: EdgeColumns, keep: list[str]) -> tuple[str, str
             "ends of the edges with `source` and `target`, or the columns of a survey with "
             "`respondent` and `friends`."
         )
-    if table.header_assumed:
+    numeric_name = table.options.header is None and any(map(is_number, names))
+    if table.header_assumed or numeric_name:
         raise OffPolicyError(
             f"The first row of {table.name} ({examples(names)}) could be a header or an edge. "
             "Set `header` to say which."
@@ -148,9 +150,12 @@ def _without_nobody(edges: pl.LazyFrame, nobody: Sequence[Code]) -> pl.LazyFrame
 
 
 def _without_open_ends(edges: pl.LazyFrame, name: str) -> pl.LazyFrame:
-    count = edges.select(pl.any_horizontal(pl.col(_ENDS).is_null()).sum()).collect().item()
+    is_open = pl.any_horizontal(pl.col(_ENDS).is_null())
+    count, total = edges.select(is_open.sum(), pl.len()).collect().row(0)
     if not count:
         return edges
+    if count == total:
+        raise OffPolicyError(f"No edge of {name} has an id at both ends. Check its id columns.")
     warn(
         f"{name} has {counted(count, 'edge')} with no id at one end, left out.", DroppedRowsWarning
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,7 +16,7 @@ _LONGEST_REASON = 240
 def reason(error: BaseException) -> str:
     """The first line of a library's message."""
     lines = str(error).strip().splitlines() or [type(error).__name__]
-    return lines[0][:_LONGEST_REASON].rstrip(" .")
+    return re.sub(r"^Error at src/\S+ ", "", lines[0])[:_LONGEST_REASON].rstrip(" .")
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -12,14 +13,17 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._read.encoding import as_utf8
 from polars_offpolicy._read.files import File
 from polars_offpolicy._read.names import match_column
 from polars_offpolicy._read.options import ReadOptions
 from polars_offpolicy._read.table import Table
 
+_DECLARED_ENCODING = re.compile(rb"""(<\?xml[^>]*?)\s+encoding=["']([\w.-]+)["']""")
+
 
 def open_graphml(file: File, options: ReadOptions) -> Table:
-    graph = _load(file, "graphml")
+    graph = _load(_xml_as_utf8(file, options.encoding), "graphml")
     # igraph numbers its nodes n0, n1, ... and keeps their ids in `name`; others use `id` itself.
     attributes = graph.vs.attributes()
     numbered = "id" in attributes and graph.vs["id"] == [f"n{i}" for i in range(graph.vcount())]
@@ -27,20 +31,27 @@ def open_graphml(file: File, options: ReadOptions) -> Table:
 
 
 def open_gml(file: File, options: ReadOptions) -> Table:
-    graph = _load(file, "gml")
+    graph = _load(as_utf8(file, options.encoding).bytes(), "gml")
     for attribute in graph.vs.attributes():  # networkx writes accents as &#233;
         values = graph.vs[attribute]
         graph.vs[attribute] = [html.unescape(v) if isinstance(v, str) else v for v in values]
     return _edges(graph, ("name", "label", "id"), file, options)
 
 
-def _load(file: File, format: str) -> Any:
+def _xml_as_utf8(file: File, encoding: str | None) -> bytes:
+    declared = _DECLARED_ENCODING.search(file.bytes(200))
+    if encoding is None and declared and not declared[2].lower().startswith(b"utf"):
+        encoding = declared[2].decode()
+    return _DECLARED_ENCODING.sub(rb"\1", as_utf8(file, encoding).bytes(), count=1)
+
+
+def _load(content: bytes, format: str) -> Any:
     import igraph
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # about attributes that are not used
         path = Path(folder, "graph")
-        path.write_bytes(file.bytes().removeprefix(b"\xef\xbb\xbf"))
+        path.write_bytes(content.removeprefix(b"\xef\xbb\xbf"))
         return igraph.Graph.Read(str(path), format=format)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
-from polars_offpolicy._read.cells import survey, text_of, values_where
+from polars_offpolicy._read.cells import number_text, survey, text_of, values_where
 from polars_offpolicy._read.numbers import to_float, to_integer
 from polars_offpolicy._read.table import Table
 
@@ -43,9 +43,21 @@ def _id_text(table: Table, name: str) -> pl.Expr:
         text = table.column(name).cast(pl.Float64).fill_nan(None).cast(pl.String)
     else:
         text = text_of(table, name)
-    respelled = text.str.contains(_RESPELLED)
-    if not table.frame.select(respelled.any()).collect().item():
+    # NaN and its like mark a gap among numeric ids, but "nan" may be somebody's user name.
+    numeric = number_text(table, name) if name in table.untyped else text
+    numeric = pl.when(numeric.str.to_lowercase() != "nan").then(numeric)
+    all_numbers, any_respelled = (
+        table.frame.select(
+            all_numbers=to_float(numeric).count() == numeric.count(),
+            any_respelled=text.str.contains(_RESPELLED).any(),
+        )
+        .collect()
+        .row(0)
+    )
+    text = numeric if all_numbers else text
+    if not any_respelled:
         return text
+    respelled = text.str.contains(_RESPELLED)
     number = to_float(text)
     return (
         pl.when(respelled & ~text.str.contains("[eE]"))

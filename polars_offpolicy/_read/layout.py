@@ -9,7 +9,7 @@ from statistics import median_low
 
 import polars as pl
 
-from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, examples, warn
+from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted, examples, warn
 from polars_offpolicy._read.names import suggests_id, tidy_names, unnamed
 from polars_offpolicy._read.options import ReadOptions
 
@@ -46,12 +46,26 @@ def find_layout(rows: Sequence[Row], options: ReadOptions, table: str) -> Layout
     if not filled:
         raise OffPolicyError(f"{table} holds no table: it has no rows with values.")
     start = filled[0] if options.skip_rows is not None else _below_titles(rows, filled)
+    if options.skip_rows is None:
+        _report_full_rows([rows[i] for i in filled if i < start], rows[start], table)
     header = options.header
     if header is None:
         header = _is_header(rows[start], [rows[i] for i in filled if i > start])
     if header is False:
         return Layout(start, None)
     return Layout(start + 1, rows[start], header_assumed=header is None)
+
+
+def _report_full_rows(above: Sequence[Row], first: Row, table: str) -> None:
+    """Titles go without a word, but not rows that could be the table's own."""
+    full = [" ".join(row) for row in above if sum(map(bool, row)) >= sum(map(bool, first))]
+    if full:
+        warn(
+            f"The table in {table} is taken to start at {examples(first)}, which leaves out "
+            f"{counted(len(full), 'row')} as wide as it ({examples(full)}). Set `skip_rows` to "
+            "say where it starts.",
+            DroppedRowsWarning,
+        )
 
 
 def _cell(row: Row, column: int) -> str:

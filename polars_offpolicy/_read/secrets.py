@@ -25,7 +25,7 @@ def without_secrets(message: str, *sources: str) -> str:
             secrets |= {found.strip("'") for found in _IN_PARAMETER.findall(source)}
     forms = {form for secret in secrets for form in (secret, unquote(secret), repr(secret)[1:-1])}
     for form in sorted(filter(None, forms), key=len, reverse=True):
-        # A very short password also occurs inside ordinary words.
-        edge = r"(?<![^\W_]){}(?![^\W_])" if len(form) < 4 else "{}"
+        # A short or plain password also occurs inside words, as postgres does in postgresql.
+        edge = r"(?<![^\W_]){}(?![^\W_])" if len(form) < 4 or form.isalpha() else "{}"
         message = re.sub(edge.format(re.escape(form)), _HIDDEN, message)
     return message

@@ -72,10 +72,11 @@ def _cells(book: Any, sheet: str) -> pl.DataFrame:
     The library's own text rounds numbers to nine decimals, and its numbers include text such as
     "007". Read as booleans, only the cells that really hold numbers have a value.
     """
-    text, numbers, flags = (
-        book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
+    as_text, as_numbers, as_flags = (
+        book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
         for dtype in ("string", "float", "boolean")
     )
+    text, numbers, flags = _with_errors(as_text), as_numbers.to_polars(), as_flags.to_polars()
     number = pl.col("number")
     whole = (number == number.floor()) & (number.abs() < 2**53)
     integer = number.cast(pl.Int64, strict=False).cast(pl.String)
@@ -90,4 +91,20 @@ def _cells(book: Any, sheet: str) -> pl.DataFrame:
         .to_series()
         for name in text.columns
         if text[name].count()
+    )
+
+
+def _with_errors(sheet: Any) -> pl.DataFrame:
+    """A sheet as text in which a failed formula shows, where the library leaves a null."""
+    import_extra("pyarrow", "files")
+    batch, failed = sheet.to_arrow_with_errors()
+    text = pl.DataFrame(batch)
+    cells = [
+        (*error.offset_position, "#N/A" if "Error(NA)" in error.detail else "#ERROR!")
+        for error in (failed.errors if failed else [])
+    ]
+    errors = pl.DataFrame(cells, ["row", "column", "mark"], orient="row")
+    return text.with_columns(
+        text.to_series(column).scatter(group["row"], group["mark"])
+        for (column,), group in errors.group_by("column")
     )

@@ -122,3 +122,33 @@ def test_graph_files_from_other_tools(edges):
     gml = """graph [ directed 1 node [ id 0 label "Zo&#235;" ] node [ id 1 label "Bo" ]
       edge [ source 1 target 0 ] ]"""
     assert edges(gml, name="g.gml") == [("Bo", "Zoë")]
+
+
+@pytest.mark.parametrize(
+    ("declared", "encoding"),
+    [("ISO-8859-1", "latin-1"), ("UTF-8", "utf-16"), ("UTF-8", "utf-8-sig")],
+)
+def test_graph_files_in_other_encodings(edges, declared, encoding):
+    graphml = f"""<?xml version="1.0" encoding="{declared}"?>
+      <graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph edgedefault="directed">
+      <node id="Zoë"/><node id="Bo"/><edge source="Bo" target="Zoë"/></graph></graphml>"""
+    assert edges(graphml.encode(encoding), name="g.graphml") == [("Bo", "Zoë")]
+
+
+def test_nan_is_a_gap_only_among_numeric_ids(edges):
+    options = {"respondent": "id", "friends": "friend"}
+    assert edges("id,friend\n1,2.0\n2,NaN\n3,.\n", **options) == [(2, 1)]
+    assert edges("id,friend\nbo,nan\nnan,bo\n", **options) == [("nan", "bo"), ("bo", "nan")]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("source,target\n1,2\n#REF!,3\n", "Line 3 .* spreadsheet's error"),
+        ("source,target\n1,\n2,\n", "No edge"),
+        ("ann,1\n1,2\n2,3\n3,4\n", "could be a header or an edge"),
+    ],
+)
+def test_edges_are_not_lost_quietly(edges, content, message):
+    with pytest.raises(op.OffPolicyError, match=message):
+        edges(content)

@@ -66,7 +66,10 @@ def test_names_that_look_like_patterns(columns):
 
 
 def test_export_details_as_wide_as_the_table(columns):
-    assert columns("Exported,today\nRows,2\n\nid,y\n1,2\n3,4\n") == {"id": [1, 3], "y": [2, 4]}
+    content, table = "Exported,today\nRows,2\n\nid,y\n1,2\n3,4\n", {"id": [1, 3], "y": [2, 4]}
+    with pytest.warns(op.OffPolicyWarning, match="leaves out 2 rows"):
+        assert columns(content) == table
+    assert columns(content, skip_rows=3) == table
 
 
 def test_layout_options(columns):

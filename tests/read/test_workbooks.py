@@ -1,6 +1,8 @@
+import io
 import sys
 
 import pytest
+import xlsxwriter
 
 import polars_offpolicy as op
 from tests.read.forms import workbook
@@ -41,3 +43,16 @@ def test_a_missing_extra_is_named(columns, monkeypatch):
     monkeypatch.setitem(sys.modules, "fastexcel", None)
     with pytest.raises(op.OffPolicyError, match="`files` extra"):
         columns(TWO_SHEETS, "a.xlsx")
+
+
+def test_a_failed_formula_is_not_a_missing_value(columns):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([["id", "x", "y"], [1, 5, 5], [2, 5, 5], [3, 5, 5]]):
+            sheet.write_row(2 + number, 1, row)
+        sheet.write_formula("C5", "=NA()", None, "#N/A")
+        sheet.write_formula("D6", "=1/0", None, "#DIV/0!")
+    with pytest.warns(op.OffPolicyWarning, match="'#ERROR!'"):
+        read = columns(buffer.getvalue(), "a.xlsx")
+    assert read == {"id": [1, 2, 3], "x": [5, None, 5], "y": ["5", "5", "#ERROR!"]}
