@@ -6,7 +6,10 @@ import importlib as _importlib
 from typing import TYPE_CHECKING, Any
 
 from polars_offpolicy import _namespace  # noqa: F401  (registers `.offpolicy`)
+from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
+from polars_offpolicy._calls.plan import plan
+from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.weights import weights
 from polars_offpolicy._errors import (
@@ -46,10 +49,13 @@ __all__ = [
     "UnreliableWarning",
     "WorkLimitError",
     "curve",
+    "diagnose",
     "options",
     "order_test",
+    "plan",
     "read",
     "read_edges",
+    "sensitivity",
     "simulate",
     "spectrum",
     "transport",

@@ -9,7 +9,10 @@ from typing import Any
 
 import polars as pl
 
+from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
+from polars_offpolicy._calls.plan import plan
+from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.weights import weights
 from polars_offpolicy._weights.expression import weight, weight_variance
@@ -40,6 +43,9 @@ class FrameNamespace(_Namespace):
     weights = _method(weights)
     curve = _method(curve)
     order_test = _method(order_test)
+    diagnose = _method(diagnose)
+    sensitivity = _method(sensitivity)
+    plan = _method(plan)
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """An Altair chart of a result; see `polars_offpolicy.plot`."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
 from polars_offpolicy._influence.resolve import influence_sets
 from polars_offpolicy._influence.support import read_support
 from polars_offpolicy._question.estimands import Derivative, Estimand
-from polars_offpolicy._question.orders import Support
+from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._table.table import Table
 from polars_offpolicy._weights.assignment import Assignment
@@ -39,6 +40,23 @@ class Weigher:
             self._products = Products.of(rows, self.assignment)
         else:
             self.assignment = Assignment(table, influence_sets(table, table.question.influence))
+
+    @property
+    def order(self) -> Order:
+        """What the weights assume of each outcome."""
+        return self._order
+
+    @property
+    def support_degree(self) -> int:
+        """The most members in any term of the support, or 0 without one."""
+        return 0 if self._products is None else self._products.degree
+
+    def at_order(self, order: Order) -> Weigher:
+        """The same sets and design under another order, which is not a support."""
+        assert not isinstance(order, Support)
+        other = copy(self)
+        other._order, other._products = order, None
+        return other
 
     def weights(self, estimand: Estimand) -> list[Weight]:
         """The weight of an estimand at each of the question's targets."""

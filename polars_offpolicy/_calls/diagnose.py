@@ -1,0 +1,91 @@
+"""`diagnose`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.orders import Order, Support
+from polars_offpolicy._question.question import (
+    Adjust,
+    IntoEstimands,
+    IntoPolicies,
+    IntoPolicy,
+    Unrandomized,
+    Variance,
+    ask,
+    is_several,
+)
+from polars_offpolicy._result.frames import Frame, deliver
+from polars_offpolicy._table.table import Table, collect
+from polars_offpolicy._trust.diagnostics import diagnostics, schema_of
+from polars_offpolicy._trust.numbers import number
+from polars_offpolicy._trust.wider import IntoWider, widen
+
+_OWN_ARGUMENTS = ("order", "wider", "wider_order", "outcome_bound")
+
+
+def diagnose(
+    frame: Frame,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    target: IntoPolicies,
+    outcome: IntoColumns | None = None,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order | Sequence[Order] = "complete",
+    wider: IntoWider = "complete",
+    wider_order: Literal["complete"] | int | None = None,
+    outcome_bound: float = 1.0,
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    variance: Variance = "hac",
+    unrandomized: Unrandomized = "raise",
+) -> Frame:
+    """What the design can support at each target and order. It needs no outcome.
+
+    Args:
+        outcome: Only for its missing rows, which leave the averages as they do in `transport`.
+        order: One order, or a list of them to compare.
+        wider: What the omitted distance is measured against, as in `sensitivity`.
+        wider_order: The order on a larger influence, as in `sensitivity`.
+        outcome_bound: The largest absolute outcome, for the variance bounds.
+
+    The other arguments are those of `transport`.
+
+    Returns:
+        A row for each key, estimand, order and target, with the policy distances
+        (`chi_square_kept`, `chi_square_kept_max`, `chi_square_omitted`, `bias_factor`),
+        `negative_share`, `influence_size_mean`, `influence_size_max`, `overlap_degree`,
+        `n_effective`, `variance_bound`, `variance_bound_unitwise`, the `df` and `reliable` of
+        `transport`, and the range of reliable targets, `supported_low` to `supported_high`.
+    """
+    options = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
+    given = list(order) if is_several(order) else [order]  # type: ignore[arg-type]
+    if not given:
+        raise OffPolicyError("`order` is empty. Give at least one, such as order=1.")
+    if len(given) > 1 and any(isinstance(each, Support) for each in given):
+        raise OffPolicyError("An op.Support cannot be in a list of orders. Diagnose it alone.")
+    if variance is None:
+        raise OffPolicyError('`df` and `reliable` describe an interval. Use variance="hac".')
+    questions = [ask(**options, order=each) for each in given]  # type: ignore[arg-type]
+    question, model = widen(frame, questions[0], wider, wider_order)
+    orders = [each.order for each in questions]
+    for each in orders:
+        model.check(each)
+    bound, schema = number(outcome_bound, "outcome_bound", above=0), schema_of(question)
+    return deliver(
+        frame,
+        schema,
+        lambda _: diagnostics(
+            Table(collect(frame, question), question), schema, orders, model, bound
+        ),
+    )

@@ -1,0 +1,209 @@
+"""`plan`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._errors import (
+    DesignMismatchWarning,
+    OffPolicyError,
+    counted,
+    examples,
+    require_choice,
+)
+from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.designs import Blocked, Clustered, Design
+from polars_offpolicy._question.estimands import is_whole, label_of
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.question import (
+    Adjust,
+    IntoEstimands,
+    IntoPolicies,
+    IntoPolicy,
+    Question,
+    Unrandomized,
+    Variance,
+    ask,
+    is_several,
+)
+from polars_offpolicy._result.frames import Frame, deliver, summary_frame
+from polars_offpolicy._table.table import collect
+from polars_offpolicy._trust.labels import policy_labels
+from polars_offpolicy._trust.numbers import number
+from polars_offpolicy._trust.planning import Criterion, Study, Trial, best_chance
+
+_SCHEMA = pl.Schema(
+    {
+        "design": pl.String,
+        **dict.fromkeys(("probability", "risk"), pl.Float64),
+        "best": pl.Boolean,
+        **dict.fromkeys(("outcome", "estimand", "policy"), pl.String),
+        **dict.fromkeys(("target", "variance_bound", "std_error", "mde"), pl.Float64),
+        **dict.fromkeys(("coverage", "df"), pl.Float64),
+        "reliable": pl.Boolean,
+        "n": pl.Int64,
+    }
+)
+_OWN_ARGUMENTS = (
+    *("frame", "design", "cluster", "share", "criterion", "outcome_sd", "outcome_bound"),
+    *("power", "draws", "seed"),
+)
+_FEWEST_DRAWS = 20
+# Columns of the right length and type, whose values each trial replaces.
+_ROW = pl.int_range(pl.len())
+_NOISE, _TREATMENT = _ROW.cast(pl.Float64).alias("noise"), (_ROW < 0).alias("simulated")
+
+
+def plan(
+    frame: Frame,
+    *,
+    target: IntoPolicies,
+    design: IntoPolicies | None = None,
+    cluster: IntoColumns | None = None,
+    share: float | None = None,
+    criterion: Criterion = "average",
+    outcome: IntoColumns | None = None,
+    outcome_sd: float = 1.0,
+    outcome_bound: float = 1.0,
+    power: float = 0.8,
+    draws: int = 200,
+    seed: int = 0,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    variance: Variance = "hac",
+    level: float = 0.95,
+    unrandomized: Unrandomized = "raise",
+) -> Frame:
+    """Before the experiment: the best chance of treatment, and the effect that it could detect.
+
+    Args:
+        frame: One row per unit. It needs no treatment and no outcome.
+        target: The policies that the experiment should inform.
+        design: Designs to compare: one, a list, or a dict by label. By default the chance of
+            treatment with the least risk is searched for.
+        cluster: Groups that share one coin, wherever the design is a chance.
+        share: The share of each block that op.Blocked treats; one half by default.
+        criterion: The risk is the "average" or the "worst" variance bound over the targets.
+        outcome: A pre-experiment measurement that stands in for the outcome.
+        outcome_sd: Without one, the standard deviation of the normal noise that does.
+        outcome_bound: The largest absolute outcome, for the variance bound.
+        power: The chance of detection at the minimum detectable effect.
+        draws: The number of simulated experiments for each design; 0 skips them.
+        seed: The same seed gives the same simulation.
+
+    The other arguments are those of `transport`.
+
+    Returns:
+        A row for each design, outcome, estimand and target, with the design's `probability`,
+        its `risk`, whether it is the `best`, the `variance_bound`, the simulated `std_error`,
+        minimum detectable effect `mde` and `coverage`, and `df` and `reliable`.
+    """
+    options = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
+    options |= {"outcome": _NOISE if outcome is None else outcome, "treatment": _TREATMENT}
+    require_choice("criterion", criterion, get_args(Criterion))
+    if variance is None:
+        raise OffPolicyError('Detecting an effect needs an interval. Use variance="hac".')
+    if not (is_whole(draws, 0) and (draws == 0 or draws >= _FEWEST_DRAWS)):
+        raise OffPolicyError(f"`draws` is {draws!r}; it must be 0, or {_FEWEST_DRAWS} or more.")
+    if outcome is not None and outcome_sd != 1:
+        raise OffPolicyError("Give `outcome` or `outcome_sd`, not both.")
+    study = Study(
+        criterion,
+        number(outcome_bound, "outcome_bound", above=0),
+        number(outcome_sd, "outcome_sd", above=0) if outcome is None else None,
+        None if share is None else number(share, "share", 0, 1),
+        number(power, "power", 0, 1),
+        int(draws),
+        seed,
+    )
+    designs = [(label, _clustered(each, cluster)) for label, each in _designs(design)]
+    if share is not None and not any(isinstance(each, Blocked) for _, each in designs):
+        raise OffPolicyError("`share` is for op.Blocked. Other designs carry their own chances.")
+    for _, each in designs or [(None, _clustered(0.5, cluster))]:
+        question = ask(frame, **options, design=each)
+
+    def compute(_: list[str]) -> pl.DataFrame:
+        units = frame.lazy().collect()
+        asked = options | {"influence": _prepared(units, question)}
+
+        def trial(design: Any) -> tuple[Question, Trial]:
+            question = ask(units, **asked, design=design)
+            own = study if isinstance(design, Blocked) else replace(study, share=None)
+            return question, Trial(units, question, design, own)
+
+        with warnings.catch_warnings():
+            # Among hundreds of true draws, one may look unlikely.
+            warnings.simplefilter("ignore", DesignMismatchWarning)
+            chosen = designs
+            if not designs:
+                numbers = [each.number for each in question.targets if each.number is not None]
+                chance = best_chance(lambda p: trial(_clustered(p, cluster))[1].risk, numbers)
+                chosen = [(None, _clustered(chance, cluster))]
+            result = pl.concat(_rows(label, *trial(each)) for label, each in chosen)
+        least = pl.col("risk").min()
+        return result.with_columns(best=least.is_finite() & (pl.col("risk") <= least * (1 + 1e-9)))
+
+    return deliver(frame, _SCHEMA, compute)
+
+
+def _designs(design: Any) -> list[tuple[str | None, Any]]:
+    if design is None:
+        return []
+    if is_several(design) and len(design) == 0:
+        raise OffPolicyError("`design` is empty. Leave it out to search for the best chance.")
+    if isinstance(design, Mapping):
+        return [(str(label), each) for label, each in design.items()]
+    return [(None, each) for each in (design if is_several(design) else [design])]
+
+
+def _clustered(design: Any, cluster: IntoColumns | None) -> Any:
+    return design if cluster is None or isinstance(design, Design) else Clustered(cluster, design)
+
+
+def _prepared(units: pl.DataFrame, question: Question) -> Influence | None:
+    """The influence, resolved once for all the draws."""
+    if question.unit is None:
+        return question.influence
+    ids = collect(units, question)[question.unit.key]
+    repeated = ids.filter(ids.is_duplicated()).unique(maintain_order=True)
+    if len(repeated):
+        raise OffPolicyError(
+            f"The {question.unit} has repeated rows for {counted(len(repeated), 'unit')} "
+            f"({examples(repeated)}). Give one row per unit."
+        )
+    influence = question.influence
+    return influence if influence is None or influence._prepared else influence.prepare(ids)
+
+
+def _rows(label: str | None, question: Question, trial: Trial) -> pl.DataFrame:
+    chance = question.design_chance
+    words = [type(question.design).__name__.lower()] if question.design else []
+    if chance is not None:
+        words.append(f"{chance:.12g}" if isinstance(chance, float) else chance.label)
+    labels: list[dict[str, list]] = [
+        {
+            "design": [label or " ".join(words)],
+            "probability": [chance if isinstance(chance, float) else None],
+            "risk": [trial.risk],
+            "best": [False],
+        },
+        {"outcome": [outcome.label for outcome in question.outcomes]},
+        {"estimand": [label_of(estimand) for estimand in question.estimands]},
+        policy_labels(question),
+    ]
+    shape = (len(question.outcomes), len(question.estimands), len(question.targets))
+    values = {name: np.reshape(each, shape) for name, each in trial.columns().items()}
+    return summary_frame(pl.DataFrame(), _SCHEMA, labels, values)

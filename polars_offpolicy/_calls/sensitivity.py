@@ -1,0 +1,99 @@
+"""`sensitivity`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.question import (
+    Adjust,
+    IntoEstimands,
+    IntoPolicies,
+    IntoPolicy,
+    Unrandomized,
+    Variance,
+    ask,
+    is_several,
+    require_outcome,
+)
+from polars_offpolicy._result.frames import Frame, deliver
+from polars_offpolicy._table.table import Table, collect
+from polars_offpolicy._trust.numbers import number
+from polars_offpolicy._trust.widening import Doubt, schema_of, widened
+from polars_offpolicy._trust.wider import IntoWider, widen
+
+_OWN_ARGUMENTS = ("omitted", "wider", "wider_order", "threshold", "outcome_bound")
+
+
+def sensitivity(
+    frame: Frame,
+    outcome: IntoColumns,
+    treatment: IntoColumn,
+    *,
+    omitted: float | Sequence[float],
+    design: IntoPolicy,
+    target: IntoPolicies,
+    wider: IntoWider = "complete",
+    wider_order: Literal["complete"] | int | None = None,
+    threshold: float = 0.0,
+    outcome_bound: float | None = None,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    variance: Variance | None = "hac",
+    level: float = 0.95,
+    unrandomized: Unrandomized = "raise",
+) -> Frame:
+    """How wrong `transport` can be if the outcomes have terms that `order` leaves out.
+
+    The bias bound is that of Loomba and Eckles, and some outcome function attains it.
+
+    Args:
+        omitted: One or more sizes of the omitted part of each unit's outcome: its standard
+            deviation over the design's assignments. For an exposure, that of the omitted part of
+            the outcome times the exposure's indicator.
+        wider: The model that holds the truth: a higher order, "complete", or a larger influence.
+        wider_order: The order on a larger influence. By default `order`, or 1 for "own".
+        threshold: The value that the conclusion compares the estimand with.
+        outcome_bound: The largest possible absolute outcome; by default the largest observed.
+
+    The other arguments are those of `transport`.
+
+    Returns:
+        A row for each key, outcome, estimand, target and `omitted`, with `bias_bound`, the
+        interval widened by it (`conf_low`, `conf_high`), the norm at which that reaches the
+        threshold (`omitted_to_flip`), `rmse` at the largest bias, and the paper's envelope:
+        `variance_bound` and `mse_bound`. The other columns are those of `transport`.
+    """
+    options = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
+    question, model = widen(frame, ask(**options), wider, wider_order)
+    require_outcome(question)
+    model.check(question.order)
+    bound = None if outcome_bound is None else number(outcome_bound, "outcome_bound", above=0)
+    doubt = Doubt(_norms(omitted), model, number(threshold, "threshold"), bound)
+    schema = schema_of(question)
+    return deliver(
+        frame, schema, lambda _: widened(Table(collect(frame, question), question), schema, doubt)
+    )
+
+
+def _norms(omitted: Any) -> tuple[float, ...]:
+    norms = tuple(
+        number(each, "omitted") for each in (omitted if is_several(omitted) else [omitted])
+    )
+    if not norms or min(norms) < 0:
+        raise OffPolicyError(
+            f"`omitted` is {omitted!r}; give norms of 0 or more, in the outcome's units."
+        )
+    return norms

@@ -1,0 +1,157 @@
+"""The policy distance along the terms that a wider model has and the assumed one lacks.
+
+A weight is the projection of the wider model's weight. So the bias is the inner product of their
+difference with the omitted part of the outcome, and is at most the product of the two norms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from polars_offpolicy._arrays import Floats, offsets_of, positions
+from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
+from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._question.estimands import Contrast, Estimand, label_of
+from polars_offpolicy._question.orders import Support
+from polars_offpolicy._question.question import Policy
+from polars_offpolicy._trust.overlap import variance_of
+from polars_offpolicy._trust.wider import UNSHARING, Wider, rank
+from polars_offpolicy._weights.cells import Series
+from polars_offpolicy._weights.products import multiply_rest
+from polars_offpolicy._weights.scaled import Scaled
+from polars_offpolicy._weights.tabulated import TabulatedWeight
+from polars_offpolicy._weights.terms import Term, check_estimand
+from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._weights.weight import Weight
+
+_ROUNDING = 1e-13  # the relative error of a weight, or of its second moment
+
+
+@dataclass(frozen=True, eq=False)
+class Distance:
+    """By unit: the omitted chi-square distance, and the largest bias for an omitted norm of 1."""
+
+    chi_square: Floats
+    bias_factor: Floats
+
+
+class Omitted:
+    """Distances from one weigher's model to a wider one."""
+
+    def __init__(self, narrow: Weigher, wider: Wider) -> None:
+        self._narrow = narrow
+        self.wide = wider.weigher(narrow)
+        self._same_sets = wider.influence is None
+        self._zero = np.zeros(narrow.table.n_units)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the wider model is the assumed one."""
+        order, assignment = self._narrow.order, self._narrow.assignment
+        if not self._same_sets or isinstance(order, Support):
+            return False
+        return assignment.largest_set == 1 or rank(order) >= min(
+            rank(self.wide.order),  # type: ignore[arg-type]
+            assignment.largest_set,
+        )
+
+    def distance(self, estimand: Estimand, target: Policy, weight: Weight) -> Distance:
+        """For the assumed model's `weight`. Each exposure of a contrast has a norm of its own."""
+        if not weight.terms or self.is_empty:
+            return Distance(self._zero, self._zero)
+        squares = []
+        for part in (estimand.a, estimand.b) if isinstance(estimand, Contrast) else (estimand,):
+            narrow = weight
+            if part is not estimand:
+                narrow = self._weigh([term for term in weight.terms if term.exposure is part])
+            squares.append(self._square(part, target, narrow))
+        return Distance(np.sum(squares, axis=0), np.sqrt(squares).sum(axis=0))
+
+    def _weigh(self, terms: Sequence[Term]) -> Weight:
+        return self._narrow.weigh(terms, "One exposure of the contrast")
+
+    def _square(self, estimand: Estimand, target: Policy, narrow: Weight) -> Floats:
+        if narrow.terms[0].counts:
+            return (
+                self._zero if self._same_sets else self._beyond_exposure(estimand, target, narrow)
+            )
+        wide = self._wide_weight(estimand, target)
+        size = variance_of(wide) + wide.mean**2
+        if self._same_sets and all(isinstance(each, TabulatedWeight) for each in (wide, narrow)):
+            # Subtracting the weights themselves keeps the digits that their variances would lose.
+            negated = [replace(term, sign=-term.sign) for term in narrow.terms]
+            square = variance_of(self.wide.weigh([*wide.terms, *negated], "`wider`"))
+            noise = _ROUNDING**2 * size
+        else:
+            square, noise = size - wide.mean**2 - variance_of(narrow), _ROUNDING * size
+        return np.where(np.isinf(size), np.inf, np.where(square > noise, square, 0.0))
+
+    def _wide_weight(self, estimand: Estimand, target: Policy) -> Weight:
+        try:
+            check_estimand(self.wide.assignment, estimand, self.wide.order)
+            return self.wide.weight(estimand, target)
+        except NotIdentifiedError as error:
+            design = type(self._narrow.table.question.design).__name__
+            raise NotIdentifiedError(
+                f"Under op.{design} the bias of {label_of(estimand)} at policy {target.label!r} "
+                "has no bound, since the design cannot see some terms of `wider`. Narrow "
+                f"`wider` to a model that is identified. For that model: {error}"
+            ) from error
+
+    def _beyond_exposure(self, estimand: Estimand, target: Policy, narrow: Weight) -> Floats:
+        """The exposure still counts the narrow set, where its weight is already complete."""
+        assignment = self._narrow.assignment
+        if assignment.blocks is not None:
+            design = type(assignment.table.question.design).__name__
+            raise OffPolicyError(
+                f"A larger influence as `wider` is not available for {label_of(estimand)} under "
+                f"op.{design}: the added members are not independent of those that the exposure "
+                'counts. Use an estimand such as "mean" or "direct".'
+            )
+        # This refuses added members that were not randomized, unless they are to be held.
+        for policy in filter(None, (target, assignment.table.question.baseline)):
+            self.wide.assignment.policy(policy)
+
+        def second(*terms: Term) -> Floats:
+            weight = self._weigh(terms)
+            return variance_of(weight) + weight.mean**2
+
+        def times_added(moment: Floats, first: Term, other: Term) -> Floats:
+            added = self._added_products(first, other)
+            return np.where(added == 0, 0.0, moment * added)
+
+        alone = {term: second(term) for term in narrow.terms}
+        square = sum(times_added(moment, term, term) for term, moment in alone.items())
+        for pair in combinations(narrow.terms, 2):
+            square = square + times_added(second(*pair) - sum(alone.values()), *pair)
+        return np.where(np.isnan(square), np.inf, np.maximum(square, 0))
+
+    def _added_products(self, first: Term, other: Term) -> Floats:
+        """Over the wider terms in added members alone, the sum of two policies' shifts' product."""
+        assignment, sets = self._narrow.assignment, self._added
+        chance = assignment.chance
+        product = (first.policy - chance) * (other.policy - chance) / (chance * (1 - chance))  # type: ignore[operator]
+        product = product * (
+            np.ones(sets.n_members) if assignment.random is None else assignment.random
+        )
+        order = self.wide.order
+        if not isinstance(order, int) or order >= sets.sizes.max():
+            return np.expm1(sets.sum(np.log1p(np.maximum(product, -1))))
+        factors = np.zeros((sets.n_members, order + 1, 1))
+        factors[:, 0, 0], factors[:, 1, 0] = 1, product
+        series = multiply_rest(sets, np.full(sets.n_sets, -1), Series(factors), sets.members)
+        return Scaled(series.values[:, 1:, 0].sum(axis=1), series.log_scale).plain()
+
+    @cached_property
+    def _added(self) -> Sets:
+        """Each unit's sources that only the wider model has."""
+        narrow, wide = self._narrow.assignment.sets, self.wide.assignment.sets.unshared(*UNSHARING)
+        owner = wide.set_of_entry()
+        is_new = narrow.find(positions(narrow.set_of, narrow.n_sets)[owner], wide.members) < 0
+        sizes = np.bincount(owner[is_new], minlength=wide.n_sets)
+        return Sets(offsets_of(sizes), wide.members[is_new], wide.n_members)

@@ -1,0 +1,56 @@
+"""The range of targets that an experiment supports."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polars_offpolicy._arrays import Floats
+from polars_offpolicy._errors import OffPolicyError, WorkLimitError
+from polars_offpolicy._question.estimands import Estimand
+from polars_offpolicy._question.question import Policy
+from polars_offpolicy._result.estimates import Runner, observed_rows
+from polars_offpolicy._variance.degrees import RELIABLE_DF
+
+_STEPS = 100
+_STRIDE = 5
+
+
+def supported_range(runner: Runner, estimand: Estimand) -> tuple[Floats, Floats]:
+    """By segment and outcome, the ends of the run of reliable targets around the best one.
+
+    Targets are whole percentages. Every fifth is tried, and then those next to an end.
+    """
+    table = runner.table
+    df = np.zeros((table.segments.count, len(table.outcomes), _STEPS + 1))
+    tried, steps = np.zeros(_STEPS + 1, dtype=np.bool_), np.arange(_STEPS + 1)
+    design = round(float(np.mean(runner.weigher.assignment.chance)) * _STEPS)
+    wanted = (steps % _STRIDE == 0) | (steps == design)
+    while wanted.any():
+        for step in np.flatnonzero(wanted):
+            df[:, :, step] = _degrees(runner, estimand, float(step / _STEPS))
+        tried |= wanted
+        best = np.nan_to_num(df).argmax(axis=2)[:, :, None]
+        fails = tried & (df < RELIABLE_DF)
+        low = np.where(fails & (steps < best), steps, -1).max(axis=2) + 1
+        high = np.where(fails & (steps > best), steps, _STEPS + 1).min(axis=2) - 1
+        exists = np.nan_to_num(df).max(axis=2) >= RELIABLE_DF
+        wanted = np.isin(steps, [low[exists], high[exists]]) & ~tried
+    return np.where(exists, low / _STEPS, np.nan), np.where(exists, high / _STEPS, np.nan)
+
+
+def _degrees(runner: Runner, estimand: Estimand, chance: float) -> Floats:
+    """Zero where the target cannot be estimated; NaN at the baseline, which says nothing."""
+    df = np.zeros((runner.table.segments.count, len(runner.table.outcomes)))
+    try:
+        weight = runner.weigher.weight(estimand, Policy(f"{chance:g}", chance))
+    except WorkLimitError:
+        raise
+    except OffPolicyError:
+        return df
+    if not weight.terms:
+        return df + np.nan
+    for index, outcome in enumerate(runner.table.outcomes):
+        analysis = runner.analysis(observed_rows(outcome), weight.possible)
+        if analysis.sample.n_rows:
+            df[:, index] = np.where(analysis.sample.segments.n > 0, analysis.degrees.of(weight), 0)
+    return df
