@@ -98,9 +98,11 @@ def sum_values(
     start: int, stop: int, offsets: Ints, members: Ints, values: Floats, sums: Floats
 ) -> None:
     """Add up one value per member."""
+    last = len(members) - 1
     for index in range(start, stop):
         total = 0.0
         for entry in range(offsets[index], offsets[index + 1]):
+            prefetch(values, members[np.uint64(min(entry + 2 * _AHEAD, last))])
             total += values[np.uint32(members[np.uint64(entry)])]
         sums[index] = total
 

@@ -17,11 +17,11 @@ from polars_offpolicy._errors import (
     warn,
 )
 from polars_offpolicy._influence.hops import within_hops
-from polars_offpolicy._influence.lookup import Lookup
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.columns import exact_column
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table.ids import matchable, plain_ids
+from polars_offpolicy._table.lookup import Lookup
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +88,11 @@ def read_rows(
     return experiments.attach(rows, schema) if experiments else rows
 
 
+def experiment_of(rows: pl.DataFrame) -> Ints | None:
+    """The experiment of each of those rows."""
+    return rows["experiment"].to_numpy() if "experiment" in rows.columns else None
+
+
 def prepare(network: Network, ids: Any) -> Reach:
     """Resolve a network for a list of ids."""
     if isinstance(ids, pl.DataFrame) and ids.width == 1:
@@ -104,7 +109,11 @@ def prepare(network: Network, ids: Any) -> Reach:
 
 
 def resolve(
-    network: Network, ids: pl.Series, name: str, experiments: Experiments | None = None
+    network: Network,
+    ids: pl.Series,
+    name: str,
+    experiments: Experiments | None = None,
+    lookup: Lookup | None = None,
 ) -> Reach:
     """The influence sets of distinct units. `name` says where their ids are from."""
     ends = {"source": network.source, "target": network.target}
@@ -115,10 +124,9 @@ def resolve(
         {name: ids, **{f"edge table's {column}": edges[end] for end, column in ends.items()}}
     )
     edges = _without_nulls(edges.with_columns(source, target), network)
-    lookup = Lookup(ids, experiments.of_unit if experiments else None)
-    tails, heads = (
-        lookup.units(edges[end], edges.get_column("experiment", default=None)) for end in ends
-    )
+    if lookup is None or lookup.dtype != ids.dtype:
+        lookup = Lookup(ids, experiments.of_unit if experiments else None)
+    tails, heads = (lookup.units(edges[end], experiment_of(edges)) for end in ends)
     if network.hops == 1:
         sets = Sets.of_edges(tails, heads, len(ids), network.directed)
         outside = _outside(edges["source"], tails, heads)

@@ -51,7 +51,7 @@ def _reach(table: Table, network: Network, prepared: Reach | None) -> Reach:
     name, experiments = str(table.question.unit), experiments_of(table)
     own_edges = experiments and experiments.shared_with(network.edges.collect_schema())
     if prepared is None or own_edges:
-        return resolve(network, table.ids, name, experiments)
+        return resolve(network, table.ids, name, experiments, table.lookup)
     if experiments is None and prepared.has_ids(table.ids):
         return prepared
     ids, known = matchable({name: table.ids, "list of prepared ids": prepared.ids})
@@ -61,4 +61,4 @@ def _reach(table: Table, network: Network, prepared: Reach | None) -> Reach:
             f"The {name} has {counted(len(new), 'id')} that the influence was not prepared for: "
             f"{examples(new)}. Prepare it again with this table's ids."
         )
-    return resolve(prepared.as_network(), table.ids, name, experiments)
+    return resolve(prepared.as_network(), table.ids, name, experiments, table.lookup)

@@ -7,13 +7,13 @@ import polars as pl
 
 from polars_offpolicy._arrays import take
 from polars_offpolicy._errors import OffPolicyError, counted, examples
-from polars_offpolicy._influence.lookup import Lookup
-from polars_offpolicy._influence.network import read_rows
+from polars_offpolicy._influence.network import experiment_of, read_rows
 from polars_offpolicy._influence.resolve import experiments_of, influence_sets, refuse_outsiders
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.columns import Columns
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._table.ids import matchable
+from polars_offpolicy._table.lookup import Lookup
 from polars_offpolicy._table.table import Table
 
 
@@ -40,7 +40,7 @@ def read_support(table: Table, support: Support) -> tuple[pl.DataFrame, Sets]:
     ids, unit_ids, member_ids = matchable({str(table.question.unit): table.ids, **named})
     lookup, experiment = (
         Lookup(ids, table.experiment_of_unit),
-        rows.get_column("experiment", default=None),
+        experiment_of(rows),
     )
     unit, member = lookup.units(unit_ids, experiment), lookup.units(member_ids, experiment)
     inside = (unit >= 0) & (member >= 0)

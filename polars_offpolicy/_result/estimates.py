@@ -12,8 +12,9 @@ from polars_offpolicy._adjust.sample import Sample
 from polars_offpolicy._adjust.summands import Adjustment
 from polars_offpolicy._arrays import Flags, Floats, take
 from polars_offpolicy._question.question import Policy
-from polars_offpolicy._variance.covariance import Covariance, Dependence
+from polars_offpolicy._variance.covariance import Covariance
 from polars_offpolicy._variance.degrees import Degrees
+from polars_offpolicy._variance.dependence import Dependence
 from polars_offpolicy._weights.span import interpolation
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight

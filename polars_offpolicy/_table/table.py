@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, Values, first_of, positions, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, positions, take
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._question.columns import Column, exact_column
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._table import values
 from polars_offpolicy._table.ids import plain_ids
+from polars_offpolicy._table.lookup import Lookup
 
 
 def collect(
@@ -71,6 +72,7 @@ class Table:
         self.segments = Keys.of(data, question.keys) if question.by else self.experiments
         self.unit_of_row: Ints | None = None
         self.row_of_unit: Ints | None = None
+        self.lookup: Lookup | None = None
         self.ids = self._identify(question.unit) if question.unit else None
         self.n_units = self.n_rows if self.ids is None else len(self.ids)
         self.experiment_of_unit: Ints | None = (
@@ -89,7 +91,8 @@ class Table:
         index = np.flatnonzero(units) if units.dtype == np.bool_ else units
         if self.ids is None:
             return f"{counted(len(index), 'row')} (at index {examples(index[:6].tolist())})"
-        return f"{counted(len(index), 'unit')} ({examples(self.ids.gather(index[:6]))})"
+        ids = self.ids.gather(index[:1000]).unique(maintain_order=True)
+        return f"{counted(len(index), 'unit')} ({examples(ids)})"
 
     def name_groups(self, units: Ints, columns: Sequence[Column], noun: str) -> str:
         """The same for groups, given one unit of each."""
@@ -191,14 +194,12 @@ class Table:
         influence = self.question.influence
         if influence and influence._prepared and influence._prepared.has_ids(ids):
             return ids
-        keys = pl.DataFrame({"id": ids})
-        if self.experiments.codes is not None:
-            keys = keys.with_columns(experiment=self.experiments.codes)
-        if keys.n_unique() == self.n_rows:
+        lookup = Lookup(ids, self.experiments.codes)
+        if lookup.n_distinct == self.n_rows:
+            self.lookup = lookup
             return ids
-        first = keys.with_row_index().select(pl.col("index").first().over(keys.columns))
-        self.unit_of_row = (first["index"].rank("dense") - 1).cast(pl.Int32).to_numpy(writable=True)
-        self.row_of_unit = first_of(self.unit_of_row)
+        self.row_of_unit, self.unit_of_row = distinct(lookup.units(ids, self.experiments.codes))
+        keys = pl.DataFrame({"id": ids})
         if self.segments.codes is not None:
             keys = keys.with_columns(segment=self.segments.codes)
         repeated = keys.filter(keys.is_duplicated())["id"].unique(maintain_order=True)

@@ -81,26 +81,49 @@ def _remove_repeats(
     values: Floats,
     sums: Floats,
 ) -> None:
-    """Subtract each partner that was met before, or that is counted through a shared hub."""
+    """Leave in `sums` each partner once, and none that shares a hub.
+
+    Partners are sorted into new and repeated ones without a branch, which would be a coin flip
+    in a clustered graph. Whichever list is shorter is then summed.
+    """
+    one, last = np.uint64(1), len(members) - 1
     seen = np.zeros(len(hub_bits) // 8 + 1, dtype=np.uint8)
-    last = len(members) - 1
+    new = np.empty(len(hub_bits) + 1, dtype=np.uint32)
+    repeated = np.empty(len(holders) + 1, dtype=np.uint32)
     for index in range(start, stop):
-        own_hubs = hub_bits[index]
+        n_new = n_all = np.uint64(0)
         for entry in range(offsets[index], offsets[index + 1]):
             prefetch(spans, 2 * members[min(entry + 3 * _AHEAD, last)])
             upcoming = members[min(entry + _AHEAD, last)]
             prefetch(holders, spans[upcoming, 0])
             prefetch(holders, spans[upcoming, 1])
             for place in range(spans[members[entry], 0], spans[members[entry], 1]):
-                partner = np.uint64(holders[np.uint64(place)])
-                byte, bit = partner >> np.uint64(3), np.uint8(1 << (partner & np.uint64(7)))
-                if seen[byte] & bit or (own_hubs and own_hubs & hub_bits[partner]):
-                    for column in range(values.shape[1]):
-                        sums[index, column] -= values[partner, column]
-                seen[byte] |= bit
-        for entry in range(offsets[index], offsets[index + 1]):
-            for place in range(spans[members[entry], 0], spans[members[entry], 1]):
-                seen[np.uint64(holders[np.uint64(place)]) >> np.uint64(3)] = 0
+                partner = np.uint32(holders[np.uint64(place)])
+                byte, bit = np.uint64(partner) >> np.uint64(3), np.uint64(partner) & np.uint64(7)
+                before = np.uint64(seen[byte])
+                seen[byte] = before | (one << bit)
+                new[n_new] = repeated[n_all - n_new] = partner
+                n_new += ~(before >> bit) & one
+                n_all += one
+        for place in range(n_new):
+            seen[np.uint64(new[place]) >> np.uint64(3)] = 0
+
+        own_hubs = hub_bits[index]
+        if own_hubs:
+            n_all, n_new = n_new, np.uint64(0)
+            for place in range(n_all):
+                new[n_new] = new[place]
+                n_new += np.uint64(hub_bits[new[place]] & own_hubs == 0)
+        for column in range(values.shape[1]):
+            total = 0.0
+            if own_hubs or n_all > 2 * n_new:
+                for place in range(n_new):
+                    total += values[new[place], column]
+                sums[index, column] = total
+            else:
+                for place in range(n_all - n_new):
+                    total += values[repeated[place], column]
+                sums[index, column] -= total
 
 
 @kernel
