@@ -17,6 +17,7 @@ from polars_offpolicy._read.options import ReadOptions
 from polars_offpolicy._read.table import Table
 
 _LINE = pl.col("line")
+_TYPED_BYTES = 1 << 14
 
 
 def open_delimited(file: File, options: ReadOptions, *, edge_list: bool = False) -> Table:
@@ -28,6 +29,7 @@ def open_delimited(file: File, options: ReadOptions, *, edge_list: bool = False)
         frame = _scan_spaced(file, dialect, names, options)
     else:
         frame = _scan_separated(file, dialect, names, options)
+    _report_open_end(file)
     return Table(
         file.name,
         without_totals(without_blank_rows(frame), file.name),
@@ -48,6 +50,17 @@ def _lines(file: File, dialect: Dialect, *, comments: bool = False) -> pl.LazyFr
     if dialect.comment is None:
         return lines
     return lines.filter(_LINE.str.starts_with(dialect.comment) == comments)
+
+
+def _report_open_end(file: File) -> None:
+    """The only trace of a cut inside a last field. Small files are often typed that way."""
+    with file.open() as stream:
+        size = stream.seek(-1, io.SEEK_END)
+        if size > _TYPED_BYTES and stream.read(1) != b"\n":
+            warn(
+                f"The last line of {file.name} has no line end, so the file may be truncated. "
+                "Check its number of rows."
+            )
 
 
 def _report_commented_rows(file: File, dialect: Dialect) -> None:

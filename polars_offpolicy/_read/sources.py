@@ -41,7 +41,7 @@ def open_table(source: Source | Frame, options: ReadOptions, *, edge_list: bool 
         return open_database(source, options)
     if options.query is not None:
         raise OffPolicyError(
-            "A `query` needs a database URI as its source, such as postgresql://host/database "
+            "`query` needs a database URI as its source, such as postgresql://host/database "
             "or sqlite:///file.db."
         )
     if isinstance(source, Frame):

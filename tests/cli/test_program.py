@@ -56,3 +56,14 @@ def test_help_and_version(run):
     assert run("--version").out.startswith("polars-offpolicy 0.")
     bare = run("")
     assert (bare.status, "transport" in bare.out) == (2, True)
+
+
+def test_progress_shows_only_on_a_terminal(run, monkeypatch):
+    monkeypatch.setattr("polars_offpolicy._kernels._QUIET_SECONDS", -1)
+    line = f"curve units.csv {NETWORK} --target 0.4 0.6 --by city {JSON}"
+    assert "chunk" not in run(line).err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    shown = run(line)
+    assert "chunk" in shown.err
+    assert len(shown.rows) == 9
+    assert "chunk" not in run(line, "--no-progress").err

@@ -99,8 +99,8 @@ def test_standard_input(run, monkeypatch):
 
 def test_published_india_file(run, shared_data):
     folder = shared_data / "india_rsby"
-    line = f"transport --outcome y --treatment z --design blocked --target design {JSON}"
-    line += " --estimand direct"
+    line = "transport --outcome y --treatment z --design blocked --target design"
+    line += f" --estimand direct {JSON}"
     original = run(line, folder / "original/india.csv.gz", "--design-by", "id", "--groups", "id")
     clean = pl.read_csv(folder / "units.csv", schema_overrides={"y": pl.Float64})
     design, villages = op.Blocked("group"), op.Influence.from_groups("group")

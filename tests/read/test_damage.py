@@ -58,3 +58,8 @@ def test_missing_files(tmp_path):
         op.read(tmp_path / "*.csv")
     with pytest.raises(op.OffPolicyError, match="holds no data files"):
         op.read(tmp_path)
+
+
+def test_a_long_file_cut_in_its_last_field_gives_a_warning(columns):
+    with pytest.warns(op.OffPolicyWarning, match="may be truncated"):
+        columns("source,target\n" + "1001,1002\n" * 5000 + "1001,10")
