@@ -137,7 +137,7 @@ def plan(
 
     def compute(_: list[str]) -> pl.DataFrame:
         units = frame.lazy().collect()
-        asked = options | {"influence": _prepared(units, question)}
+        asked: dict[str, Any] = options | {"influence": _prepared(units, question)}
 
         def trial(design: Any) -> tuple[Question, Trial]:
             question = ask(units, **asked, design=design)

@@ -64,12 +64,12 @@ class Omitted:
         """For the assumed model's `weight`. Each exposure of a contrast has a norm of its own."""
         if not weight.terms or self.is_empty:
             return Distance(self._zero, self._zero)
-        squares = []
-        for part in (estimand.a, estimand.b) if isinstance(estimand, Contrast) else (estimand,):
-            narrow = weight
-            if part is not estimand:
-                narrow = self._weigh([term for term in weight.terms if term.exposure is part])
-            squares.append(self._square(part, target, narrow))
+        parts = [(estimand, weight)]
+        if isinstance(estimand, Contrast):
+            first = [term for term in weight.terms if term.exposure is estimand.a]
+            second = _negated([term for term in weight.terms if term.exposure is estimand.b])
+            parts = [(estimand.a, self._weigh(first)), (estimand.b, self._weigh(second))]
+        squares = [self._square(part, target, narrow) for part, narrow in parts]
         return Distance(np.sum(squares, axis=0), np.sqrt(squares).sum(axis=0))
 
     def _weigh(self, terms: Sequence[Term]) -> Weight:
@@ -84,8 +84,7 @@ class Omitted:
         size = variance_of(wide) + wide.mean**2
         if self._same_sets and all(isinstance(each, TabulatedWeight) for each in (wide, narrow)):
             # Subtracting the weights themselves keeps the digits that their variances would lose.
-            negated = [replace(term, sign=-term.sign) for term in narrow.terms]
-            square = variance_of(self.wide.weigh([*wide.terms, *negated], "`wider`"))
+            square = variance_of(self.wide.weigh([*wide.terms, *_negated(narrow.terms)], "`wider`"))
             noise = _ROUNDING**2 * size
         else:
             square, noise = size - wide.mean**2 - variance_of(narrow), _ROUNDING * size
@@ -155,3 +154,7 @@ class Omitted:
         is_new = narrow.find(positions(narrow.set_of, narrow.n_sets)[owner], wide.members) < 0
         sizes = np.bincount(owner[is_new], minlength=wide.n_sets)
         return Sets(offsets_of(sizes), wide.members[is_new], wide.n_members)
+
+
+def _negated(terms: Sequence[Term]) -> list[Term]:
+    return [replace(term, sign=-term.sign) for term in terms]
