@@ -1,0 +1,65 @@
+"""Before an experiment, choose the chance of treatment and see what effect it could detect."""
+
+from argparse import ArgumentParser, Namespace
+from typing import get_args
+
+import polars as pl
+
+import polars_offpolicy as op
+from polars_offpolicy._cli import output, question, values
+from polars_offpolicy._trust.planning import Criterion
+
+_OWN = ("criterion", "share", "outcome_sd", "outcome_bound", "power", "draws", "seed")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    question.add_flags(parser, op.plan)
+    add = parser.add_argument_group("the plan", conflict_handler="resolve").add_argument
+    several = {"nargs": "+", "action": "extend"}
+    add(
+        "--design",
+        **several,  # type: ignore[arg-type]
+        help="chances to compare (numbers or FROM:TO:STEP), or one column, blocked, clustered or "
+        "saturation (default: search for the best chance)",
+    )
+    add("--cluster", **several, metavar="COLUMN", help="groups that share one coin")  # type: ignore[arg-type]
+    add("--share", type=float, help="blocked: the share of each block to treat (default: 0.5)")
+    add(
+        "--criterion",
+        choices=get_args(Criterion),
+        help="which variance bound over the targets to minimise (default: average)",
+    )
+    add("--outcome-sd", type=float, metavar="SD", help="without --outcome, its spread (default: 1)")
+    add("--outcome-bound", type=float, metavar="M", help="the largest |outcome| (default: 1)")
+    add("--power", type=float, help="the chance of detecting the effect (default: 0.8)")
+    add("--draws", type=int, metavar="N", help="simulated experiments, or 0 (default: 200)")
+    add("--seed", type=int, help="the same seed gives the same simulation (default: 0)")
+    output.add_flags(parser)
+
+
+def run(arguments: Namespace) -> None:
+    output.deliver(arguments, lambda: _plan(arguments))
+
+
+def _plan(arguments: Namespace) -> pl.DataFrame:
+    texts = values.split_commas(arguments.design or [])
+    chances = [chance for text in texts for chance in values.steps(text) or [values.number(text)]]
+    is_named = None in chances
+    if is_named and (len(texts) > 1 or arguments.cluster):
+        raise op.OffPolicyError("`cluster` and a list in `design` go with numbers only.")
+    policies = values.split_commas([*arguments.target, arguments.baseline or ""])
+    if not is_named and any(text.split("=")[-1].strip().lower() == "design" for text in policies):
+        raise op.OffPolicyError("The design is yet to be chosen. Give each policy as a chance.")
+    # The shared flags describe one design, so one stands in while the table is read.
+    stand_in: dict[str, object] = {"design": texts[0] if is_named else "0.5"}
+    if arguments.cluster:
+        stand_in = {"design": "clustered", "design_by": arguments.cluster, "probability": "0.5"}
+    if not is_named and (arguments.design_by or arguments.probability):
+        raise op.OffPolicyError("`design_by` and `probability` go with a named `design`.")
+    frame, asked = question.read_question(Namespace(**vars(arguments) | stand_in))
+    if not is_named:
+        cluster = asked["design"].by if arguments.cluster else None
+        asked |= {"design": chances or None, "cluster": cluster}
+    asked |= {name: value for name in _OWN if (value := getattr(arguments, name)) is not None}
+    with question.work_options(arguments):
+        return op.plan(frame, **asked)

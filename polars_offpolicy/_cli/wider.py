@@ -1,0 +1,63 @@
+"""The flags for the wider model of `diagnose` and `sensitivity`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from polars_offpolicy._cli import question, values
+from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._read.names import match_column
+
+_INFLUENCES = ("wider_hops", "wider_groups", "wider_edges")
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the wider model, which holds what --order omits").add_argument
+    add(
+        "--wider",
+        type=values.order,
+        metavar="ORDER",
+        help="its order (default: complete, or --order on a larger influence)",
+    )
+    add("--wider-hops", type=int, metavar="N", help="effects may cross this many of the edges")
+    add("--wider-edges", metavar="SOURCE", help="a longer edge list, laid out like --edges")
+    add("--wider-groups", nargs="+", action="extend", metavar="COLUMN", help="larger groups")
+
+
+def answer(function: Callable[..., Any], arguments: Namespace, *own: str) -> pl.DataFrame:
+    """Call the function with the wider model, and with those of its `own` flags that were given."""
+    given = [name for name in _INFLUENCES if getattr(arguments, name) is not None]
+    if len(given) > 1:
+        raise OffPolicyError("Give only one of `wider_hops`, `wider_edges` and `wider_groups`.")
+    frame, asked = question.read_question(arguments, every_column=bool(arguments.wider_groups))
+    if given:
+        larger = _influence(arguments, frame, asked["influence"])
+        asked |= {"wider": larger, "wider_order": arguments.wider}
+    elif arguments.wider is not None:
+        asked["wider"] = arguments.wider
+    asked |= {name: value for name in own if (value := getattr(arguments, name)) is not None}
+    with question.work_options(arguments):
+        return function(frame, **asked)
+
+
+def _influence(arguments: Namespace, frame: pl.DataFrame, narrow: Influence | None) -> Influence:
+    if arguments.wider_groups:
+        names = values.split_commas(arguments.wider_groups)
+        columns = [match_column(name, "wider_groups", frame.columns, "the table") for name in names]
+        return Influence.from_groups(columns)
+    if arguments.wider_hops is not None:
+        if narrow is None or narrow._network is None:
+            raise OffPolicyError("`wider_hops` counts edges, so it needs `edges`.")
+        if arguments.wider_hops <= narrow._network.hops:
+            raise OffPolicyError(f"`wider_hops` must be above `hops`, {narrow._network.hops}.")
+        return Influence(replace(narrow._network, hops=arguments.wider_hops))
+    if arguments.table == "-":
+        raise OffPolicyError("`wider_edges` reads the table twice, so give it as a file.")
+    changes = {"edges": arguments.wider_edges, "groups": None, "everyone": False}
+    return question.read_question(Namespace(**vars(arguments) | changes))[1]["influence"]

@@ -1,0 +1,130 @@
+"""The assumptions and the main findings, in plain words."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from polars_offpolicy._errors import counted
+from polars_offpolicy._question.columns import Column
+from polars_offpolicy._question.designs import Blocked, Clustered, Saturation
+from polars_offpolicy._question.orders import Support
+from polars_offpolicy._question.question import Question
+from polars_offpolicy._report.tables import figure
+
+_VARIANCES = {
+    "hac": "They allow for dependence between units that share an influence, and are close to "
+    "exact but not guaranteed.",
+    "jackknife": "They use the jackknife, which errs on the wide side.",
+    "bound": "They use an upper bound on the variance, which is often much too wide.",
+}
+
+
+def assumptions(question: Question) -> list[tuple[str, str]]:
+    """A heading and a paragraph for each."""
+    found = [
+        ("How treatment was assigned", _design(question)),
+        ("Who can affect whom", _influence(question)),
+        ("How treatments combine", _order(question)),
+        (
+            "What the estimates describe",
+            "These units, had the same treatment been given at random to another share of them. "
+            "Other people, other times and targeted rollouts may differ. A row with no outcome "
+            "leaves the averages, which is safe only if treatment cannot make it go missing.",
+        ),
+        (
+            "What the intervals cover",
+            f"Only the luck of the assignment, at the {question.level * 100:g}% level, and not "
+            f"the error from a wrong assumption above. {_VARIANCES[str(question.variance)]}",
+        ),
+    ]
+    if question.unrandomized == "hold":
+        held = "Units that were not randomized, or are not in the table, stay as they were under "
+        found.append(("Who is left as they were", held + 'every policy, even "everyone".'))
+    if question.covariates:
+        names = _names(question.covariates)
+        found.append(("What came before", f"Treatment cannot have changed {names}."))
+    if question.sample_weight:
+        names = _names((question.sample_weight,))
+        found.append(("How units count", f"Averages are weighted by {names}."))
+    return found
+
+
+def headline(whole: dict, level: float) -> str:
+    """One row of the effect of treating everyone."""
+    if whole["estimate"] is None or not whole["reliable"]:
+        return "This experiment cannot reliably compare treating everyone with treating nobody."
+    low, high = whole["conf_low"], whole["conf_high"]
+    return (
+        f"Treating everyone rather than nobody changes the mean by {figure(whole['estimate'])} "
+        f"({level * 100:g}% interval {figure(low)} to {figure(high)}"
+        f"{', which includes no change' if low <= 0 <= high else ''})."
+    )
+
+
+def support(row: dict) -> str:
+    """One row of the diagnostics."""
+    low, high = row["supported_low"], row["supported_high"]
+    if low is None:
+        return "No share treated has a reliable interval."
+    if (low, high) == (0, 1):
+        return "Under the assumptions below, intervals are reliable for any share treated."
+    return f"Intervals are reliable for policies that treat {low:.0%} to {high:.0%} of units."
+
+
+def curve_caption(question: Question, curve: pl.DataFrame) -> str:
+    """What the curve shows."""
+    less = f", less that under the policy {question.baseline.label}" if question.baseline else ""
+    faded = "" if curve["reliable"].all() else " Grey marks estimates that should not be relied on."
+    return f"The mean outcome if each unit were treated with the same chance{less}.{faded}"
+
+
+def _names(columns: tuple[Column, ...]) -> str:
+    return " and ".join(f"\u201c{column.label}\u201d" for column in columns)
+
+
+def _design(question: Question) -> str:
+    design, chance, groups = question.design, question.design_chance, _names(question.design_groups)
+    if isinstance(design, Blocked):
+        where = f" in each block of {groups}" if groups else ""
+        return f"A fixed number of units{where} was drawn at random for treatment."
+    if isinstance(design, Saturation):
+        shares = " or ".join(f"{share * 100:.4g}%" for share in design.shares)
+        return f"Each group of {groups} drew a share ({shares}), then treated that share at random."
+    who = f"Each cluster of {groups}, as a whole," if isinstance(design, Clustered) else "Each unit"
+    if isinstance(chance, Column):
+        return f"{who} was treated by its own coin flip, with the chance in {_names((chance,))}."
+    return f"{who} was treated by its own coin flip, with a chance of {(chance or 0) * 100:.4g}%."
+
+
+def _influence(question: Question) -> str:
+    influence = question.influence
+    beyond = " Spillover from anyone else would bias the results."
+    if influence is None:
+        if isinstance(question.order, Support):
+            return "A unit is affected only by the units in its listed terms." + beyond
+        return "No unit's treatment affects another unit. Any spillover would bias the results."
+    if influence._network is not None:
+        network = influence._network
+        way = "from source to target" if network.directed else "in both directions"
+        return (
+            "A unit is affected only by its own treatment and that of units within "
+            f"{counted(network.hops, 'edge')} of it. Effects run along edges {way}.{beyond}"
+        )
+    if question.influence_groups:
+        groups = _names(question.influence_groups)
+        return f"A unit is affected only by the treatments in its own group of {groups}.{beyond}"
+    return "Any unit's treatment may affect any other unit."
+
+
+def _order(question: Question) -> str:
+    order = question.order
+    risk = " If that is too simple, the bias grows with the distance from the design."
+    if isinstance(order, Support):
+        return "Each outcome holds only the products of treatments that were listed." + risk
+    if order == "complete":
+        return "In any way at all. That is the safest assumption, and gives the widest intervals."
+    if order == "own":
+        return "They do not: only a unit's own treatment moves its outcome." + risk
+    if order == 1:
+        return "Their effects add up, with no interaction, so the curve is a straight line." + risk
+    return f"At most {order} treatments interact in any one outcome." + risk
