@@ -55,8 +55,14 @@ def warn(message: str, category: type[OffPolicyWarning] = OffPolicyWarning) -> N
 def examples(values: Iterable[object]) -> str:
     """The first few values, for a message."""
     first = list(islice(values, _EXAMPLES + 1))
-    shown = ["null" if value is None else repr(value) for value in first[:_EXAMPLES]]
+    shown = [_shown(value) for value in first[:_EXAMPLES]]
     return ", ".join(shown + ["..."] * (len(first) > _EXAMPLES))
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_shown, value))})"
+    return "null" if value is None else repr(value) if isinstance(value, str) else str(value)
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,6 +7,7 @@ outcomes of order 1. For coin flips it centres source j's share on the rows that
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,7 @@ from polars_offpolicy._arrays import (
     ragged_range,
     take,
 )
+from polars_offpolicy._influence.sets import sums_by
 from polars_offpolicy._weights.weight import FirstOrder
 
 _EVERYONE = 1 - 1e-9
@@ -60,6 +62,15 @@ class Centring:
         coefficients *= (self._inverse_unreached > 0) / spread
         return self._exchangeable.correction(coefficients, deviation)
 
+    def correction_products(self, parts: Sequence[Floats]) -> Floats:
+        """By segment, the products of the corrections that rows add up to, stratum by stratum."""
+        segments, strata = self._sample.segments, self._strata
+        totals = np.stack([strata.sum(part * segments.share) for part in parts], axis=1)
+        products = totals[:, :, None] * totals[:, None, :]
+        if strata is segments:
+            return products
+        return sums_by(self._segment_of_stratum, products, segments.count)
+
     @cached_property
     def inflation(self) -> Values:
         """Undoes the shrinking of residuals by many stratum means; the variance covers one."""
@@ -75,6 +86,7 @@ class Centring:
         self._strata, self._local = sample.segments, sample.local
         if block is not None and block.any():
             keys, stratum = distinct(self._by_segment(block))
+            self._segment_of_stratum = keys // (block.max() + 1)
             self._strata = Averages(sample.n_rows, stratum, len(keys), sample.segments.weight)
             self._local = sample.localise(
                 self._assignment.sets, self._assignment.random, self._strata
@@ -109,7 +121,7 @@ class Centring:
         block = take(blocks.of_unit, sample.unit).astype(np.int64)
         piece = distinct(self._by_segment(block))[1]
         rows = np.bincount(piece)[piece]
-        is_large = (rows >= _FEWEST_IN_STRATUM) & ~self._assignment.whole_blocks[block]
+        is_large = (rows >= self._fewest_in_stratum()) & ~self._assignment.whole_blocks[block]
         # Too few leftover rows cannot be centred alone, so they join the first large block.
         segment = np.broadcast_to(
             sample.segments.each(np.arange(sample.segments.count)), len(block)
@@ -118,6 +130,18 @@ class Centring:
         np.minimum.at(first, segment[is_large], block[is_large])
         is_few = sample.segments.sum(~is_large * 1.0) < _FEWEST_IN_STRATUM
         return np.where(is_large & ~(is_few[segment] & (block == first[segment])), block + 1, 0)
+
+    def _fewest_in_stratum(self) -> Values:
+        """Above order 1 centring leaves a bias of about set size over stratum size.
+
+        It would not shrink as blocks are added, so there a stratum must be large enough to keep
+        it well under the standard error.
+        """
+        sets, segments = self._assignment.sets, self._sample.segments
+        if self._sample.table.question.order in ("own", 1) or self._assignment.largest_set == 1:
+            return _FEWEST_IN_STRATUM
+        size = take(take(sets.sizes, sets.set_of), self._sample.unit)
+        return segments.each(np.maximum(4 * np.sqrt(segments.sum(size)), _FEWEST_IN_STRATUM))
 
     @cached_property
     def _own_entry(self) -> Ints:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
@@ -33,6 +33,15 @@ class Summands:
 
     linear: Floats
     offset: Values
+    correction: Values = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """Columns of summands and, if centred, the products of their corrections by segment."""
+
+    columns: list[Floats]
+    corrections: Floats | None = None
 
 
 Estimator: TypeAlias = Callable[[Outcome], Summands]
@@ -54,11 +63,6 @@ class Adjustment:
             return np.zeros(self.sample.segments.count, dtype=np.bool_)
         return self._centring.uncentred
 
-    @property
-    def inflation(self) -> Values:
-        """A factor for each row's summand in the variance."""
-        return 1.0 if self._centring is None else self._centring.inflation
-
     def outcome(self, values: Floats) -> Outcome:
         """Prepare an outcome, given for all rows of the table."""
         values = take(values, self.sample.rows)
@@ -74,10 +78,24 @@ class Adjustment:
         if self._adjust == "hajek":
             return self._hajek(weight)
         values = take(weight.values, self.sample.unit)
-        if self._centring is not None:
-            values += self._centring.correction(weight.first_order)
+        if self._centring is None:
+            return lambda outcome: Summands(outcome.residual * values, 0.0)
+        correction = self._centring.correction(weight.first_order)
+        values += correction
         return lambda outcome: Summands(
-            outcome.residual * values, weight.mean * outcome.centre if weight.mean else 0.0
+            outcome.residual * values, weight.mean * outcome.centre, correction
+        )
+
+    def for_variance(self, outcome: Outcome, block: Sequence[Summands]) -> Linearised:
+        """What the covariance of several estimates of one outcome is computed from."""
+        if self._centring is None:
+            return Linearised([each.linear for each in block])
+        factor = self._centring.inflation
+        return Linearised(
+            [each.linear * factor if np.ndim(factor) else each.linear for each in block],
+            self._centring.correction_products(
+                [outcome.residual * each.correction for each in block]
+            ),
         )
 
     def estimate(self, summands: Summands) -> Floats:
@@ -96,7 +114,7 @@ class Adjustment:
     def _hajek(self, weight: Weight) -> Estimator:
         """Each level over its mean weight. A derivative is that of the ratio, by Leibniz's rule."""
         segments = self.sample.segments
-        levels = [(level.sign, self._derivatives(level)) for level in _levels(weight.terms)]
+        levels = [(level.sign, self._derivatives(level, weight)) for level in _levels(weight.terms)]
 
         def estimator(outcome: Outcome) -> Summands:
             linear, offset = np.zeros((2, self.sample.n_rows))
@@ -114,9 +132,11 @@ class Adjustment:
 
         return estimator
 
-    def _derivatives(self, level: Term) -> list[Floats]:
+    def _derivatives(self, level: Term, whole: Weight) -> list[Floats]:
         terms = [replace(level, sign=1.0, derivative=k) for k in range(level.derivative + 1)]
-        weights = (self._weigher.weigh([term], 'A level of adjust="hajek"') for term in terms)
+        weights = (
+            self._weigher.weigh([term], 'A level of adjust="hajek"', whole) for term in terms
+        )
         return [take(weight.values, self.sample.unit) for weight in weights]
 
 

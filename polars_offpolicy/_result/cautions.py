@@ -56,7 +56,7 @@ def warn_of_missing_outcomes(table: Table) -> None:
 
 def check_exposures(table: Table, estimand: Estimand, weights: Sequence[Weight]) -> None:
     """Warn of units that cannot have an exposure, and refuse one that none can have."""
-    masks = [weight.possible for weight in weights]
+    masks = [weight.exposable for weight in weights]
     if all(mask is None for mask in masks):
         return
     averaged = table.averaged_units

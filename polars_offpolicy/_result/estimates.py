@@ -9,10 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from polars_offpolicy._adjust.sample import Sample
-from polars_offpolicy._adjust.summands import Adjustment
+from polars_offpolicy._adjust.summands import Adjustment, Linearised
 from polars_offpolicy._arrays import Flags, Floats, take
 from polars_offpolicy._question.question import Policy
-from polars_offpolicy._variance.covariance import Covariance
 from polars_offpolicy._variance.degrees import Degrees
 from polars_offpolicy._variance.dependence import Dependence
 from polars_offpolicy._weights.span import interpolation
@@ -139,10 +138,9 @@ class Runner:
                 found.estimate[:, index, block.columns] = mixed
                 if self.table.question.variance is None:
                     continue
-                for each in summands if np.ndim(adjustment.inflation) else ():
-                    np.multiply(each.linear, adjustment.inflation, out=each.linear)
-                waiting.append((index, block, [each.linear for each in summands]))
-                if sum(column.size for *_, each in waiting for column in each) >= _VALUES_PER_PASS:
+                waiting.append((index, block, adjustment.for_variance(outcome, summands)))
+                width = sum(len(each.columns) for *_, each in waiting)
+                if width * analysis.sample.n_rows >= _VALUES_PER_PASS:
                     _fill_variances(found, analysis.dependence, waiting)
                     waiting.clear()
         if waiting:
@@ -155,10 +153,12 @@ def observed_rows(outcome: Floats) -> Flags | None:
 
 
 def _fill_variances(
-    found: Estimates, dependence: Dependence, waiting: list[tuple[int, _Block, list[Floats]]]
+    found: Estimates, dependence: Dependence, waiting: list[tuple[int, _Block, Linearised]]
 ) -> None:
-    covariances: list[Covariance] = dependence.covariances([columns for *_, columns in waiting])
-    for (outcome, block, _), covariance in zip(waiting, covariances, strict=True):
+    covariances = dependence.covariances([each.columns for *_, each in waiting])
+    for (outcome, block, linearised), covariance in zip(waiting, covariances, strict=True):
+        if linearised.corrections is not None:
+            covariance = covariance.with_centring(linearised.corrections)
         found.variance[:, outcome, block.columns] = covariance.variances(block.mix)
         if found.covariance.size:
             matrices = covariance.matrices()

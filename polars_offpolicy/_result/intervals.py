@@ -39,7 +39,7 @@ def band_tails(covariance: Floats, level: float) -> Floats:
     for index, curve in enumerate(with_progress(curves, len(curves), "Bands")):
         sizes, axes = np.linalg.eigh(_correlation(curve))
         root = axes * np.sqrt(np.where(sizes > _SINGULAR, sizes, 0)) @ axes.T
-        critical[index] = np.quantile(np.abs(root @ draws).max(axis=0), level)
+        critical[index] = np.quantile(np.abs(root.astype(np.float32) @ draws).max(axis=0), level)
     return np.minimum(ndtr(-critical), (1 - level) / 2).reshape(*covariance.shape[:-2], 1)
 
 

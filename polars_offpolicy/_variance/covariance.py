@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ class Covariance:
 
     estimated: Floats
     floor: Floats
+    is_sum_of_squares: bool = False
 
     @classmethod
     def of(
@@ -45,9 +46,17 @@ class Covariance:
         """From summed products. Only "hac" has a `pair_share`, and with it a floor."""
         factor = np.where(has_comparison, 1.0, np.nan)[:, None, None]
         if pair_share is None:
-            return cls(pairs * factor, np.zeros_like(pairs))
+            return cls(pairs * factor, np.zeros_like(pairs), is_sum_of_squares=True)
         factor = factor / (1 - pair_share)[:, None, None]
         return cls(pairs * factor, diagonal * factor)
+
+    def with_centring(self, corrections: Floats) -> Covariance:
+        """Raise the floor by the variance of the product of two means, which no summand holds.
+
+        That is about twice the square of their covariance, which the centring correction
+        estimates. `corrections` holds its products. It matters only for outcomes without noise.
+        """
+        return replace(self, floor=self.floor + 2 * corrections)
 
     def variances(self, mix: Floats | None = None) -> Floats:
         """By segment and column, or column of `mix`."""
@@ -64,15 +73,15 @@ class Covariance:
             np.where(usable[:, :, None] & usable[:, None, :], each, 0.0)
             for each in (self.estimated, self.floor)
         )
-        if not floor.any():
-            return estimated
-        # In the basis that whitens the floor, the result does not depend on the columns' basis.
-        scale = np.sqrt(np.einsum("saa->sa", floor))
+        # Whitening makes both diagonal, so the result does not depend on the columns' basis.
+        scale = np.sqrt(np.einsum("saa->sa", np.abs(estimated) + floor))
         scale[scale == 0] = 1
         scales = scale[:, :, None] * scale[:, None, :]
-        sizes, axes = np.linalg.eigh(floor / scales)
+        estimated, floor = estimated / scales, floor / scales
+        sizes, axes = np.linalg.eigh(floor + (estimated if self.is_sum_of_squares else 0))
         root = np.sqrt(np.where(sizes > 1e-11, sizes, 0))[:, None, :]
         whiten, colour = axes * np.where(root > 0, 1 / root, 0), axes * root
-        ratios, turn = np.linalg.eigh(whiten.mT @ (estimated / scales) @ whiten)
-        half = colour @ turn * np.sqrt(np.maximum(ratios, 1))[:, None, :]
+        ratios, turn = np.linalg.eigh(whiten.mT @ estimated @ whiten)
+        raised = np.maximum(ratios, 1 - ratios if self.is_sum_of_squares else 1)
+        half = colour @ turn * np.sqrt(raised)[:, None, :]
         return half @ half.mT * scales

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from polars_offpolicy._adjust.sample import Local, Sample
-from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, first_of, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, distinct, first_of, take
 from polars_offpolicy._errors import OffPolicyError, counted
+from polars_offpolicy._influence.sets import sums_by
 from polars_offpolicy._kernels import kernel
 from polars_offpolicy._variance.bound import bound_sums
 from polars_offpolicy._variance.covariance import (
@@ -29,6 +30,7 @@ class Dependence:
         self.sample = sample
         self._variance = sample.table.question.variance
         self._adjust = sample.table.question.adjust
+        self._own_draw: Ints | None = None
         self.local = self._draws()
         self._overlap: Floats | None = None
 
@@ -106,7 +108,9 @@ class Dependence:
     def _measured(self) -> Floats:
         if self._overlap is None:
             columns = [np.broadcast_to(each, self.sample.n_rows) for each in self._measures()]
-            self._overlap = overlap_sums(self.local.sets, np.stack(columns, axis=1))
+            self._overlap = overlap_sums(
+                self.local.sets, np.stack(columns, axis=1), limited=self._variance == "hac"
+            )
         return self._overlap
 
     def _finish(self, pairs: Floats, diagonal: Floats) -> Covariance:
@@ -121,7 +125,10 @@ class Dependence:
         products = np.zeros((2, segments.count, int((widths**2).sum())))
         segment = np.zeros(len(values), dtype=np.int32) if segments.part is None else segments.part
         emphasis = emphasis * (take(sets.sizes, sets.set_of) > 0)
-        _add_products(segment, np.asarray(emphasis), widths, values, sums, *products)
+        diagonal = values
+        if self._own_draw is not None:
+            diagonal = sums_by(self._own_draw, values, len(values))[self._own_draw]
+        _add_products(segment, np.asarray(emphasis), widths, values, sums, diagonal, *products)
         found = []
         for part, width in zip(
             np.split(products, np.cumsum(widths**2)[:-1], 2), widths, strict=True
@@ -143,6 +150,9 @@ class Dependence:
                 f'design has {large}. Use variance="hac".'
             )
         draw = distinct(np.where(is_whole, len(block) + block, np.arange(len(block))))[1]
+        # The floor's diagonal is then over draws, or it would undo the gain from matching.
+        own = take(np.where(random, draw, len(draw) + np.arange(len(draw))), sample.unit)
+        self._own_draw = classify(sample.n_rows, sample.segments.part, own)[0]
         return sample.localise(
             assignment.sets.merged(draw), random[first_of(draw)], sample.segments
         )
@@ -155,6 +165,7 @@ def _add_products(
     widths: Ints,
     values: Floats,
     sums: Floats,
+    own_sums: Floats,
     pairs: Floats,
     diagonal: Floats,
 ) -> None:
@@ -167,6 +178,6 @@ def _add_products(
                         pairs[segment[row], place] += (
                             emphasis[row] * values[row, left] * sums[row, right]
                         )
-                        diagonal[segment[row], place] += values[row, left] * values[row, right]
+                        diagonal[segment[row], place] += values[row, left] * own_sums[row, right]
                         place += 1
                 first += width

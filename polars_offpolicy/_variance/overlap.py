@@ -19,11 +19,14 @@ _HUB_COUNTS = (2, 4, 8, 16, 32, 64)
 _AHEAD = 8
 
 
-def overlap_sums(sets: Sets, values: Floats) -> Floats:
+def overlap_sums(sets: Sets, values: Floats, *, limited: bool = True) -> Floats:
     """For each owner, the sum of the rows of `values` over owners whose sets meet its own."""
     pooled, holders = np.ascontiguousarray(sets.pool(values)), sets.transposed
     hubs, hub_bits, steps = _choose_hubs(sets)
-    require_within("max_work", steps, 'variance="hac"', 'Use variance="jackknife", which is linear')
+    if limited:
+        require_within(
+            "max_work", steps, 'variance="hac"', 'Use variance="jackknife", which is linear'
+        )
     by_member = holders.set_sums(pooled)
     by_member[hubs] = 0
     sums = sets.set_sums(by_member)

@@ -85,7 +85,7 @@ def _inputs(treatment: IntoColumn, design: Any, target: Any) -> tuple[pl.Expr, p
     words = given.cast(pl.String).str.strip_chars().str.to_lowercase()
     treated = (
         pl.when(pl.dtype_of(given).matches(cs.numeric() | cs.boolean()))
-        .then(given.to_physical().cast(pl.Float64, strict=False))
+        .then(given.cast(pl.Float64, strict=False))
         .otherwise(words.replace_strict(codes, default=None, return_dtype=pl.Float64))
     )
     chance = _expression(design, "design").cast(pl.Float64)

@@ -12,7 +12,7 @@ from polars_offpolicy._table.table import Table
 
 _FEWEST_CELLS = 4
 _MOST_OVERLAP = 500
-_MOST_OVERLAP_SHARE = 1 / 30
+_MOST_OVERLAP_SHARE = 1 / 15
 
 
 def whole_blocks(blocks: Blocks, table: Table, influence: Sets) -> Flags:

@@ -8,7 +8,7 @@ from copy import copy
 import numpy as np
 
 from polars_offpolicy._arrays import Flags
-from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
+from polars_offpolicy._errors import DroppedRowsWarning, NotIdentifiedError, OffPolicyError, warn
 from polars_offpolicy._influence.resolve import influence_sets
 from polars_offpolicy._influence.support import read_support
 from polars_offpolicy._question.estimands import Derivative, Estimand
@@ -24,6 +24,7 @@ from polars_offpolicy._weights.terms import Term, at_order, check_estimand, term
 from polars_offpolicy._weights.weight import NoWeight, Weight
 
 _HIGHEST_ORDER_TRIED = 12
+_MOST_LEFT_OUT = 0.01
 
 
 class Weigher:
@@ -34,6 +35,7 @@ class Weigher:
         self._order = order = table.question.order
         self._layouts: dict[tuple[object, ...], Layout] = {}
         self._products: Products | None = None
+        self._reported: Flags = np.zeros(1, dtype=np.bool_)
         if isinstance(order, Support):
             rows, influence = read_support(table, order)
             self.assignment = Assignment(table, influence)
@@ -78,12 +80,29 @@ class Weigher:
         terms = terms_of(self.assignment, estimand, target, baseline, self._order)
         return self.weigh(terms, f"Policy {target.label!r}")
 
-    def weigh(self, terms: Sequence[Term], subject: str) -> Weight:
-        """The weight of a sum of terms. `subject` names it if the design does not identify it."""
+    def weigh(self, terms: Sequence[Term], subject: str, part_of: Weight | None = None) -> Weight:
+        """The weight of a sum of terms. `subject` names it if the design does not identify it.
+
+        A handful of unidentified units leave the average, unless the weight is `part_of` another
+        whose units are already settled.
+        """
         weight = self._build(terms)
-        lacking = self._lacking(weight)
-        if lacking is not None:
-            raise NotIdentifiedError(self._explain(terms, subject, lacking))
+        lacking = weight.unidentified()
+        if lacking is None or not lacking.any():
+            return weight
+        averaged = self._averaged(weight if part_of is None else part_of)
+        left_out = lacking & averaged
+        if left_out.sum() > (_MOST_LEFT_OUT * averaged.sum() if part_of is None else 0):
+            raise NotIdentifiedError(self._explain(terms, subject, left_out))
+        weight.identified = ~lacking
+        if (left_out & ~self._reported).any():
+            self._reported = self._reported | left_out
+            warn(
+                f"{subject} is not identified for {self.table.name_units(left_out)}: the design "
+                "gives the treated count of the influence set too few values. They leave the "
+                "average (see n_dropped), which then describes the others.",
+                DroppedRowsWarning,
+            )
         return weight
 
     def _build(self, terms: Sequence[Term]) -> Weight:
@@ -104,14 +123,13 @@ class Weigher:
             return TabulatedWeight(self.assignment, terms, layout.own)
         return MultipliedWeight(self.assignment, terms, layout.own, layout.rest)
 
-    def _lacking(self, weight: Weight) -> Flags | None:
-        lacking = weight.unidentified()
-        if lacking is None:
-            return None
-        lacking = lacking & self.table.averaged_units
-        if weight.possible is not None:
-            lacking &= weight.possible
-        return lacking if lacking.any() else None
+    def _averaged(self, weight: Weight) -> Flags:
+        settled = weight.exposable if weight.identified is None else weight.possible
+        return self.table.averaged_units & (True if settled is None else settled)
+
+    def _is_identified(self, weight: Weight) -> bool:
+        lacking, averaged = weight.unidentified(), self._averaged(weight)
+        return lacking is None or (lacking & averaged).sum() <= _MOST_LEFT_OUT * averaged.sum()
 
     def _explain(self, terms: Sequence[Term], subject: str, lacking: Flags) -> str:
         remedy = 'No order is identified but "own"'
@@ -121,7 +139,7 @@ class Weigher:
             lowest = max(1, *(term.derivative for term in terms))
             for order in range(lowest, _HIGHEST_ORDER_TRIED + 1):
                 lower = [at_order(self.assignment, term, order) for term in terms]
-                if self._lacking(self._build(lower)) is not None:
+                if not self._is_identified(self._build(lower)):
                     break
                 remedy = f"The highest order that is identified is {order}: pass order={order}"
                 if order == _HIGHEST_ORDER_TRIED:

@@ -50,6 +50,7 @@ class Weight(ABC):
     def __init__(self, assignment: Assignment, terms: Sequence[Term]) -> None:
         self.assignment = assignment
         self.terms = tuple(terms)
+        self.identified: Flags | None = None
         self.mean = float(sum(term.mean for term in terms))
 
     @property
@@ -73,6 +74,13 @@ class Weight(ABC):
 
     @cached_property
     def possible(self) -> Flags | None:
+        """The units that enter the average, if some do not."""
+        if self.identified is None or self.exposable is None:
+            return self.exposable if self.identified is None else self.identified
+        return self.identified & self.exposable
+
+    @cached_property
+    def exposable(self) -> Flags | None:
         """The units that can have every exposure, if some cannot."""
         possible = None
         for term in self.terms:

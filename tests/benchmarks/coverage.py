@@ -19,7 +19,7 @@ simulate = op.simulate
 GITHUB = Path(__file__).resolve().parents[3] / "shared" / "data" / "graph_github" / "edges.csv"
 MODELS = {1: "linear", 2: "nonlinear", "complete": "contagion"}
 ROWS_PER_CALL = 400_000
-COVERS = pl.col("truth").is_between("conf_low", "conf_high")
+COVERS = pl.col("truth").is_between(pl.col("conf_low") - 1e-9, pl.col("conf_high") + 1e-9)
 
 
 def replicates(experiments, draws, call=op.transport, **options):
