@@ -30,6 +30,7 @@ from polars_offpolicy._weights.expression import weight, weight_variance
 
 if TYPE_CHECKING:
     from polars_offpolicy import simulate, spectrum
+    from polars_offpolicy._plot import plot
     from polars_offpolicy._read import read, read_edges
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "options",
     "order_test",
     "plan",
+    "plot",
     "read",
     "read_edges",
     "sensitivity",
