@@ -24,11 +24,28 @@ from polars_offpolicy._arrays import (
     ragged_range,
     take,
 )
-from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._weights.weight import FirstOrder
 
-_EVERYONE = 1 - 1e-9
+EVERYONE = 1 - 1e-9
 _FEWEST_IN_STRATUM = 16
+
+
+def mean_shifts(member: Values, own: Values, reached: Floats, own_share: Values) -> Floats:
+    """By source, the average shift in it, given the shares of the rows it reaches and its own."""
+    shifts = member * reached
+    shifts += own_share * (own - member)
+    return shifts
+
+
+def coin_correction(
+    sets: Sets, shifts: Floats, treated: Flags, chance: Values, inverse_unreached: Floats
+) -> Floats:
+    """Each row's correction under coin flips, from arrays by source. Overwrites `shifts`."""
+    spread = chance * (1 - chance)
+    shifts *= treated - chance
+    shifts *= inverse_unreached
+    return sets.sum(shifts) / spread if np.ndim(spread) == 0 else sets.sum(shifts / spread)
 
 
 class Centring:
@@ -50,13 +67,11 @@ class Centring:
         """What is added to each row's weight."""
         sets, source = self._local.sets, self._local.source
         chance = take(self._assignment.chance, source)
-        deviation = take(self._assignment.treated, source) - chance
-        spread = chance * (1 - chance)
+        treated = take(self._assignment.treated, source)
         if self._exchangeable is None:
             shifts = self._shifts_by_member(first, first.own + first.alone)
-            shifts *= deviation
-            shifts *= self._inverse_unreached
-            return sets.sum(shifts) / spread if np.ndim(spread) == 0 else sets.sum(shifts / spread)
+            return coin_correction(sets, shifts, treated, chance, self._inverse_unreached)
+        deviation, spread = treated - chance, chance * (1 - chance)
         coefficients = self._exchangeable.coefficients(self._shifts_by_entry(first, first.own))
         coefficients += self._by_member(self._shifts_by_entry(FirstOrder(), first.alone))
         coefficients *= (self._inverse_unreached > 0) / spread
@@ -96,9 +111,9 @@ class Centring:
             share * sets.reach if np.ndim(share) == 0 else sets.spread(np.asarray(share))
         )
         self._exchangeable = None if blocks is None else Exchangeable(self._local, blocks, share)
-        known_to_all = self._reached > _EVERYONE
+        known_to_all = self._reached > EVERYONE
         if self._exchangeable is not None:
-            known_to_all |= self._exchangeable.known_to_all(_EVERYONE)
+            known_to_all |= self._exchangeable.known_to_all(EVERYONE)
         # A source that reaches every row leaves none to centre on.
         self._is_stuck = np.zeros(self._strata.count, dtype=np.bool_)
         self.uncentred: Flags = np.zeros(sample.segments.count, dtype=np.bool_)
@@ -158,9 +173,7 @@ class Centring:
         is_plain = self._local.source is None and self._assignment.source_of is None
         if first.pairs or np.ndim(first.by_unit) or not is_plain:
             return self._by_member(self._shifts_by_entry(first, own))
-        shifts = first.member * self._reached
-        shifts += self._strata.share * (own - first.member)
-        return shifts
+        return mean_shifts(first.member, own, self._reached, self._strata.share)
 
     def _shifts_by_entry(self, first: FirstOrder, own: Values) -> Floats:
         """For each entry, the shifts of the rows that own its set, times their shares."""

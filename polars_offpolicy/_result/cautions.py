@@ -16,6 +16,7 @@ from polars_offpolicy._errors import (
     examples,
     warn,
 )
+from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.estimands import Estimand, label_of
 from polars_offpolicy._result.estimates import Estimates
 from polars_offpolicy._table.table import Table
@@ -45,13 +46,17 @@ def warn_of_missing_outcomes(table: Table) -> None:
     """For each outcome with nulls."""
     for column, outcome in zip(table.question.outcomes, table.outcomes, strict=True):
         if np.isnan(outcome.min()):
-            warn(
-                f"The {column} is null or NaN in {counted(int(np.isnan(outcome).sum()), 'row')}. "
-                "They leave the average (see n_dropped) and still affect their neighbours. If "
-                "treatment can make an outcome go missing the estimate is biased; if null means "
-                "zero, fill it.",
-                DroppedRowsWarning,
-            )
+            warn_of_missing(column, int(np.isnan(outcome).sum()))
+
+
+def warn_of_missing(column: Column, count: int) -> None:
+    """For an outcome with so many nulls."""
+    warn(
+        f"The {column} is null or NaN in {counted(count, 'row')}. They leave the average (see "
+        "n_dropped) and still affect their neighbours. If treatment can make an outcome go "
+        "missing the estimate is biased; if null means zero, fill it.",
+        DroppedRowsWarning,
+    )
 
 
 def check_exposures(table: Table, estimand: Estimand, weights: Sequence[Weight]) -> None:

@@ -8,7 +8,7 @@ from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, divi
 from polars_offpolicy._errors import DesignMismatchWarning, counted, warn
 
 _FALSE_ALARM = 1e-3
-_LEVELS = 20
+LEVELS = 20
 
 
 def surprise(count: Floats, treated: Floats, chance: Values) -> Floats:
@@ -29,7 +29,7 @@ def check_shares(treated: Flags, chance: Values, experiment: Ints | None, noun: 
     """Compare the treated share with the design, in each experiment and at each level of it."""
     if len(treated) == 0:
         return
-    levels = [0] if np.ndim(chance) == 0 else [np.round(np.multiply(chance, _LEVELS)), 0]
+    levels = [0] if np.ndim(chance) == 0 else [np.round(np.multiply(chance, LEVELS)), 0]
     for level in levels:
         if experiment is None and np.ndim(level) == 0:
             totals = (len(treated), np.count_nonzero(treated), np.mean(chance))
@@ -38,11 +38,18 @@ def check_shares(treated: Flags, chance: Values, experiment: Ints | None, noun: 
             part = classify(len(treated), experiment, level)[0]
             count, seen = np.bincount(part) * 1.0, np.bincount(part, treated) * 1.0
             expected = np.bincount(part, np.broadcast_to(chance, len(part))) / count
-        exponents = surprise(count, seen, expected)
-        if too_surprising(exponents).any():
-            worst = np.argmax(exponents)
-            warn_of_share(int(count[worst]), noun, seen[worst] / count[worst], expected[worst])
+        if check_counts(count, seen, expected, noun):
             return
+
+
+def check_counts(count: Floats, treated: Floats, chance: Floats, noun: str) -> bool:
+    """Warn of the part whose treated count is the least likely, if any is too unlikely."""
+    exponents = surprise(count, treated, chance)
+    if not too_surprising(exponents).any():
+        return False
+    worst = np.argmax(exponents)
+    warn_of_share(int(count[worst]), noun, treated[worst] / count[worst], chance[worst])
+    return True
 
 
 def warn_of_share(count: int, noun: str, seen: float, expected: float) -> None:

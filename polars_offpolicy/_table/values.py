@@ -86,7 +86,11 @@ def code_of(column: Column) -> str:
 
 
 def _not_two_arms(values: pl.Series, column: Column) -> OffPolicyError:
-    arms = values.drop_nulls().rename("arm").value_counts().sort("arm")
+    return wrong_arms(values.drop_nulls().rename("arm").value_counts().sort("arm"), column)
+
+
+def wrong_arms(arms: pl.DataFrame, column: Column) -> OffPolicyError:
+    """The error for a treatment with these sorted values (`arm`), each beside its count."""
     listed = ", ".join(f"{arm!r} ({counted(count, 'row')})" for arm, count in arms.head(5).rows())
     found = arms["arm"].to_list()
     controls = [arm for arm in found if str(arm).strip().lower() in ("control", "0", "0.0")]

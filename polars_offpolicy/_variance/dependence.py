@@ -10,7 +10,7 @@ import numpy as np
 from polars_offpolicy._adjust.sample import Local, Sample
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, distinct, first_of, take
 from polars_offpolicy._errors import OffPolicyError, counted
-from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._kernels import kernel
 from polars_offpolicy._variance.bound import bound_sums
 from polars_offpolicy._variance.covariance import (
@@ -21,6 +21,17 @@ from polars_offpolicy._variance.covariance import (
     leverage,
 )
 from polars_offpolicy._variance.overlap import overlap_sums, pair_steps
+
+
+def mean_reach(sets: Sets, reach: Floats) -> Floats:
+    """For each owner, the mean reach of the members of its set."""
+    return sets.sum(reach) / np.maximum(take(sets.sizes, sets.set_of), 1)
+
+
+def largest_reach(sets: Sets, reach: Floats) -> Floats:
+    """For each owner, the largest reach of a member of its set."""
+    largest = np.maximum.reduceat(np.append(reach[sets.members], 0), sets.offsets[:-1])
+    return take(largest * (sets.sizes > 0), sets.set_of)
 
 
 class Dependence:
@@ -66,8 +77,7 @@ class Dependence:
     @cached_property
     def crowding(self) -> Floats:
         """For each row, the mean number of rows that a member of its set reaches."""
-        sets = self.local.sets
-        return sets.sum(sets.reach) / np.maximum(take(sets.sizes, sets.set_of), 1)
+        return mean_reach(self.local.sets, self.local.sets.reach)
 
     @cached_property
     def partners(self) -> Floats:
@@ -78,8 +88,7 @@ class Dependence:
         sets = self.local.sets
         if self._variance == "hac" or is_short_pass(pair_steps(sets), len(sets.members)):
             return self._measured()[:, 0]
-        largest = np.maximum.reduceat(np.append(sets.reach[sets.members], 0), sets.offsets[:-1])
-        return take(largest * (sets.sizes > 0), sets.set_of)
+        return largest_reach(sets, sets.reach)
 
     @cached_property
     def overlap_share(self) -> Floats:

@@ -19,14 +19,18 @@ _HUB_COUNTS = (2, 4, 8, 16, 32, 64)
 _AHEAD = 8
 
 
-def overlap_sums(sets: Sets, values: Floats, *, limited: bool = True) -> Floats:
-    """For each owner, the sum of the rows of `values` over owners whose sets meet its own."""
+def overlap_sums(
+    sets: Sets, values: Floats, *, limited: bool = True, first: int | None = None
+) -> Floats:
+    """For each owner, the sum of the rows of `values` over owners whose sets meet its own.
+
+    With `first`, only for so many of the first owners, each of which has a set of its own.
+    """
+    count = sets.n_sets if first is None else first
     pooled, holders = np.ascontiguousarray(sets.pool(values)), sets.transposed
     hubs, hub_bits, steps = _choose_hubs(sets)
     if limited:
-        require_within(
-            "max_work", steps, 'variance="hac"', 'Use variance="jackknife", which is linear'
-        )
+        require_affordable(steps)
     by_member = holders.set_sums(pooled)
     by_member[hubs] = 0
     sums = sets.set_sums(by_member)
@@ -34,16 +38,19 @@ def overlap_sums(sets: Sets, values: Floats, *, limited: bool = True) -> Floats:
     spans = np.stack([holders.offsets[:-1], holders.offsets[1:]], axis=1)
     spans[hubs] = 0
     walk = (sets.offsets, sets.members, spans, holders.members, hub_bits)
-    run_chunks(
-        _remove_repeats, sets.n_sets, *walk, pooled, sums, steps=steps, task="Overlapping pairs"
-    )
+    run_chunks(_remove_repeats, count, *walk, pooled, sums, steps=steps, task="Overlapping pairs")
     if len(hubs):
         classes, class_of = np.unique(hub_bits, return_inverse=True)
         totals = sums_by(class_of, pooled, len(classes))
         shared = np.zeros_like(totals)
         run_chunks(_sum_classes, len(classes), classes, totals, shared, steps=len(classes) ** 2)
         sums += shared[class_of]
-    return take(sums, sets.set_of)
+    return take(sums[:count], sets.set_of)
+
+
+def require_affordable(steps: float) -> None:
+    """Refuse a pair pass that is too long."""
+    require_within("max_work", steps, 'variance="hac"', 'Use variance="jackknife", which is linear')
 
 
 def pair_steps(sets: Sets) -> float:

@@ -7,16 +7,15 @@ if a target is missed.
 import argparse
 import warnings
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy.stats import binom
 
 import polars_offpolicy as op
+from tests.benchmarks.data import GITHUB
 
 simulate = op.simulate
-GITHUB = Path(__file__).resolve().parents[3] / "shared" / "data" / "graph_github" / "edges.csv"
 MODELS = {1: "linear", 2: "nonlinear", "complete": "contagion"}
 ROWS_PER_CALL = 400_000
 COVERS = pl.col("truth").is_between(pl.col("conf_low") - 1e-9, pl.col("conf_high") + 1e-9)

@@ -1,0 +1,47 @@
+PYTHON := .venv/bin/python
+INSTALL := $(PYTHON) -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test setup lint java bench coverage paper-figure
+
+demo: .venv/has-core
+	.venv/bin/polars-offpolicy demo
+
+test: setup lint
+	$(PYTHON) -m pytest -n 2 --dist loadfile
+	$(MAKE) r-test
+
+setup: .venv/has-dev java
+	$(MAKE) r-setup
+
+lint: .venv/has-dev
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+# Spark needs Java. Without it, and without the right to install it, its tests are skipped.
+java:
+	@command -v java >/dev/null \
+	|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq default-jre-headless; } \
+	|| echo "Install Java 17 or later (Debian: default-jre-headless) to run the Spark tests."
+
+bench: .venv/has-core
+	$(PYTHON) -m tests.benchmarks.speed
+
+coverage: .venv/has-core
+	$(PYTHON) -m tests.benchmarks.coverage
+
+paper-figure: .venv/has-dev
+	$(PYTHON) -m tests.benchmarks.paper_figure
+
+$(PYTHON):
+	python3 -m venv .venv
+
+.venv/has-core: pyproject.toml constraints.txt | $(PYTHON)
+	$(INSTALL) -e .
+	touch $@
+
+.venv/has-dev: pyproject.toml constraints.txt | $(PYTHON)
+	$(INSTALL) -e ".[db,dev,files,plot,spark]"
+	touch $@ .venv/has-core
+
+include r_bridge/r.mk
