@@ -16,6 +16,7 @@ from polars_offpolicy._question.question import (
     IntoEstimands,
     IntoPolicies,
     IntoPolicy,
+    Question,
     Unrandomized,
     ask,
     is_several,
@@ -23,6 +24,7 @@ from polars_offpolicy._question.question import (
 from polars_offpolicy._result import cautions
 from polars_offpolicy._result.estimates import Runner, observed_rows
 from polars_offpolicy._result.frames import (
+    Dtypes,
     Frame,
     deliver,
     names_beside,
@@ -62,18 +64,7 @@ def weights(
         in `outcome`, `estimand` and `policy`.
     """
     question = ask(**locals(), variance=None)
-    stacked = {
-        "outcome": len(question.outcomes) > 1,
-        "estimand": is_several(estimand),
-        "policy": is_several(target),
-    }
-    results = {
-        **{name: pl.String for name, is_stacked in stacked.items() if is_stacked},
-        "weight": pl.Float64,
-        "weight_variance": pl.Float64,
-        "influence_size": pl.Int64,
-        **({"contribution": pl.Float64} if question.outcomes else {}),
-    }
+    results = added_columns(question, estimand, target)
     inputs = dict(zip(names_beside(question.schema, results), question.schema, strict=True))
     schema = pl.Schema({**{new: question.schema[old] for new, old in inputs.items()}, **results})
 
@@ -85,6 +76,22 @@ def weights(
         return pl.concat(pl.DataFrame([*passed, *part[list(results)]]) for part in parts)
 
     return deliver(frame, schema, compute)
+
+
+def added_columns(question: Question, estimand: IntoEstimands, target: IntoPolicies) -> Dtypes:
+    """The columns that follow the input's."""
+    stacked = {
+        "outcome": len(question.outcomes) > 1,
+        "estimand": is_several(estimand),
+        "policy": is_several(target),
+    }
+    return {
+        **{name: pl.String for name, is_stacked in stacked.items() if is_stacked},
+        "weight": pl.Float64,
+        "weight_variance": pl.Float64,
+        "influence_size": pl.Int64,
+        **({"contribution": pl.Float64} if question.outcomes else {}),
+    }
 
 
 def _per_row(table: Table) -> list[pl.DataFrame]:
@@ -117,11 +124,7 @@ def _weight_columns(table: Table, weight: Weight, policy: str) -> pl.DataFrame:
     values = weight.values
     overflowed = ~np.isfinite(values) & possible
     if overflowed.any():
-        warn(
-            f"Under policy {policy!r} the weight overflows for {table.name_units(overflowed)}. "
-            "Use a lower `order`, smaller influence sets, or a target nearer the design.",
-            UnreliableWarning,
-        )
+        cautions.warn_of_overflow(policy, table.name_units(overflowed))
     columns = {"weight": values, "weight_variance": weight.variance}
     return pl.DataFrame(
         {

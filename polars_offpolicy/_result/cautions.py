@@ -59,6 +59,15 @@ def warn_of_missing(column: Column, count: int) -> None:
     )
 
 
+def warn_of_overflow(policy: str, units: str) -> None:
+    """For the units whose weights leave the range of floats."""
+    warn(
+        f"Under policy {policy!r} the weight overflows for {units}. Use a lower `order`, smaller "
+        "influence sets, or a target nearer the design.",
+        UnreliableWarning,
+    )
+
+
 def check_exposures(table: Table, estimand: Estimand, weights: Sequence[Weight]) -> None:
     """Warn of units that cannot have an exposure, and refuse one that none can have."""
     masks = [weight.exposable for weight in weights]

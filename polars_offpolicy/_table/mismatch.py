@@ -29,7 +29,9 @@ def check_shares(treated: Flags, chance: Values, experiment: Ints | None, noun: 
     """Compare the treated share with the design, in each experiment and at each level of it."""
     if len(treated) == 0:
         return
-    levels = [0] if np.ndim(chance) == 0 else [np.round(np.multiply(chance, LEVELS)), 0]
+    levels: list[Values] = (
+        [0] if np.ndim(chance) == 0 else [np.round(np.multiply(chance, LEVELS)), 0]
+    )
     for level in levels:
         if experiment is None and np.ndim(level) == 0:
             totals = (len(treated), np.count_nonzero(treated), np.mean(chance))
