@@ -63,11 +63,12 @@ class Influence:
     _network: Network | None
     _groups: IntoColumns | None = None
     _prepared: Reach | None = None
+    _on_spark: tuple[Any, IntoColumn, IntoColumn] | None = None
 
     @classmethod
     def from_edges(
         cls,
-        edges: pl.DataFrame | pl.LazyFrame,
+        edges: pl.DataFrame | pl.LazyFrame | Any,
         source: IntoColumn = "source",
         target: IntoColumn = "target",
         *,
@@ -77,8 +78,14 @@ class Influence:
         """The units within `hops` edges.
 
         When `directed`, the source's treatment affects the target's outcome. Repeated edges and
-        self-loops change nothing. A LazyFrame is read when the result is collected.
+        self-loops change nothing. A LazyFrame is read when the result is collected. A Spark
+        DataFrame is for `polars_offpolicy.spark` alone.
         """
+        if is_spark_frame(edges):
+            # Whichever single-machine call reads these edges gets the error.
+            unreadable = pl.defer(_refuse_spark, schema={"source": pl.Int64, "target": pl.Int64})
+            network = Network.of(unreadable, directed=directed, hops=hops)
+            return cls(network, _on_spark=(edges, source, target))
         return cls(Network.of(edges, source, target, directed=directed, hops=hops))
 
     @classmethod
@@ -149,6 +156,19 @@ def checked_influence(given: object) -> Influence | None:
     raise OffPolicyError(
         f"`influence` must be an op.Influence or None, not {type(given).__name__}. Wrap it in "
         "op.Influence.from_edges, from_graph or from_groups."
+    )
+
+
+def is_spark_frame(given: object) -> bool:
+    """Whether this is a Spark DataFrame, without importing pyspark."""
+    kinds = {f"{kind.__module__}.{kind.__name__}" for kind in type(given).__mro__}
+    return "pyspark.sql.dataframe.DataFrame" in kinds
+
+
+def _refuse_spark() -> pl.DataFrame:
+    raise OffPolicyError(
+        "These edges are a Spark DataFrame, which only polars_offpolicy.spark.transport and "
+        "weights read. Use those, or collect the edges with pl.from_arrow(edges.toArrow())."
     )
 
 
