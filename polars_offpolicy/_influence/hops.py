@@ -34,7 +34,7 @@ def within_hops(
     pairs = vertices.reshape(2, -1)
     total = count + len(outsiders)
     expected = _expected_members(
-        Sets.of_edges(*pairs, total, network.directed), count, network.hops
+        Sets.of_edges(pairs[0], pairs[1], total, network.directed), count, network.hops
     )
     require_within("max_members", expected, f"Following {network.hops} hops", "Use fewer hops")
 

@@ -32,7 +32,7 @@ def deliver(frame: Frame, schema: pl.Schema, compute: Callable[[list[str]], pl.D
     ) -> Iterator[pl.DataFrame]:
         names = schema.names() if names is None else names
         result = run(names)
-        result = result[names] if names else result.drop(pl.all())
+        result = result[names] if names else result.drop(result.columns)
         result = result if n_rows is None else result.head(n_rows)
         yield result if predicate is None else result.filter(predicate)
 

@@ -53,7 +53,7 @@ def _keys(ids: pl.Series, experiment: Ints | None) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _home(ids: Ints, experiments: Ints, index: int, size: int) -> int:
+def _home(ids: Ints, experiments: Ints, index: int, size: int) -> np.int64:
     mixed = np.uint64(ids[index])
     if len(experiments):
         mixed += np.uint64(experiments[index]) * np.uint64(0xD6E8FEB86659FD93)

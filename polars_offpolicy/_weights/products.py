@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def multiply_rest(sets: Sets, own_entry: Ints, factors: Series, row_of_entry: In
 
 def read_off(own: Series, own_row: Ints | None, rest: Series | None) -> Scaled:
     """From own times rest, the sum over orders at the highest power of every other axis."""
-    highest = (slice(None), slice(None), *[-1] * (own.values.ndim - 2))
+    highest: tuple[Any, ...] = (slice(None), slice(None), *[-1] * (own.values.ndim - 2))
     if rest is None:
         return Scaled(take(own.values[highest].sum(axis=1), own_row), take(own.log_scale, own_row))
     partners = np.flip(np.cumsum(rest.values, axis=1), tuple(range(1, own.values.ndim)))

@@ -108,7 +108,7 @@ class SupportWeight(Weight):
         sets = self._products.others
         nobody = np.full(sets.n_sets, -1)
         rest = multiply_rest(sets, nobody, Series(by_member[:, None]), sets.members)
-        return np.bincount(self._products.unit, read_off(Series(own[:, None]), None, rest).plain())  # type: ignore[return-value]
+        return np.bincount(self._products.unit, read_off(Series(own[:, None]), None, rest).plain())
 
     def _other_shifts(self, term: Term) -> Floats:
         """q - p for each member, in powers of a further shift."""

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, divide, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, divide, take
 from polars_offpolicy._weights.assignment import Assignment
 from polars_offpolicy._weights.cells import Cells
 from polars_offpolicy._weights.layout import Placed
@@ -76,7 +76,7 @@ class TabulatedWeight(Weight):
     def unidentified(self) -> Flags | None:
         return self._table.unidentified[self._own.cell] if self._table.unidentified.any() else None
 
-    def _mean_given_exposure(self, term: Term, values: Floats | float) -> Floats:
+    def _mean_given_exposure(self, term: Term, values: Ints | float) -> Floats:
         starts = self._own.cells.offsets[:-1]
         return np.add.reduceat(self._table.given_exposure[term] * values, starts)
 
