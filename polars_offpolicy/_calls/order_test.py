@@ -109,7 +109,7 @@ def _test(table: Table, schema: pl.Schema, null: Literal["own"] | int) -> pl.Dat
         found.estimate, found.covariance, intervals.reference_df(df, question.variance)
     )
     computed = np.isfinite(found.estimate + found.variance).all(axis=2)
-    causes = {cause: flags.any(axis=2) for cause, flags in cautions.causes_of(found, True).items()}
+    causes = {cause: flags.max(axis=2) for cause, flags in cautions.causes_of(found, True).items()}
     values = {
         "statistic": np.where(computed, statistic, np.nan),
         "df": np.where(computed, rank, np.nan),

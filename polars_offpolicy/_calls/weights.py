@@ -73,7 +73,7 @@ def weights(
         data = collect(frame, question, list(kept.values()))
         passed = [data[f"extra:{old}"].alias(new) for new, old in kept.items()]
         parts = _per_row(Table(data, question))
-        return pl.concat(pl.DataFrame([*passed, *part[list(results)]]) for part in parts)
+        return pl.concat(pl.DataFrame(passed + part[list(results)].get_columns()) for part in parts)
 
     return deliver(frame, schema, compute)
 

@@ -192,17 +192,17 @@ def _same(left: object, right: object) -> bool:
             _same(value, getattr(right, name)) for name, value in vars(left).items()
         )
     if isinstance(left, str | pl.Expr | list | tuple):
-        mine, theirs = (
-            [pl.col(item) if isinstance(item, str) else item for item in side]
-            if isinstance(side, list | tuple)
-            else [pl.col(side) if isinstance(side, str) else side]
-            for side in (left, right)
-        )
+        mine, theirs = _expressions(left), _expressions(right)
         return len(mine) == len(theirs) and all(
             isinstance(other, pl.Expr) and one.meta.eq(other)
             for one, other in zip(mine, theirs, strict=True)
         )
     return not isinstance(right, pl.Expr) and left == right
+
+
+def _expressions(given: object) -> list[Any]:
+    items = given if isinstance(given, list | tuple) else [given]
+    return [pl.col(item) if isinstance(item, str) else item for item in items]
 
 
 def _targets(columns: Columns, target: Any, design: IntoPolicy) -> tuple[Policy, ...]:

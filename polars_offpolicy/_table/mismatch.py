@@ -38,7 +38,7 @@ def check_shares(treated: Flags, chance: Values, experiment: Ints | None, noun: 
             count, seen, expected = (np.array([total], dtype=np.float64) for total in totals)
         else:
             part = classify(len(treated), experiment, level)[0]
-            count, seen = np.bincount(part) * 1.0, np.bincount(part, treated) * 1.0
+            count, seen = (np.bincount(part, each).astype(np.float64) for each in (None, treated))
             expected = np.bincount(part, np.broadcast_to(chance, len(part))) / count
         if check_counts(count, seen, expected, noun):
             return

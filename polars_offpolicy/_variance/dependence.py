@@ -138,7 +138,7 @@ class Dependence:
         if self._own_draw is not None:
             diagonal = sums_by(self._own_draw, values, len(values))[self._own_draw]
         _add_products(segment, np.asarray(emphasis), widths, values, sums, diagonal, *products)
-        found = []
+        found: list[tuple[Floats, Floats]] = []
         for part, width in zip(
             np.split(products, np.cumsum(widths**2)[:-1], 2), widths, strict=True
         ):

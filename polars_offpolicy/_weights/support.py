@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, offsets_of, take
-from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._weights.assignment import Assignment
 from polars_offpolicy._weights.cells import Series
 from polars_offpolicy._weights.expression import score
@@ -108,12 +108,13 @@ class SupportWeight(Weight):
         sets = self._products.others
         nobody = np.full(sets.n_sets, -1)
         rest = multiply_rest(sets, nobody, Series(by_member[:, None]), sets.members)
-        return np.bincount(self._products.unit, read_off(Series(own[:, None]), None, rest).plain())
+        products = read_off(Series(own[:, None]), None, rest).plain()
+        return sums_by(self._products.unit, products, len(self._chance))
 
     def _other_shifts(self, term: Term) -> Floats:
         """q - p for each member, in powers of a further shift."""
         shifts = np.zeros((len(self._chance), term.derivative + 1))
-        shifts[:, 0] = term.policy - self._chance  # type: ignore[operator]
+        shifts[:, 0] = term.policy - self._chance
         shifts[:, 1:2] = 1
         return shifts
 
