@@ -73,5 +73,7 @@ def _note(rows: pl.DataFrame) -> str:
     if rows["conf_low"].is_null().all():
         return "Estimates without intervals."
     if "band_low" in rows.columns:
-        return "Inner ribbon: the interval at each target. Outer: a band that holds at all at once."
+        return (
+            "Inner ribbon: the interval at each target. Outer ribbon: a band for the whole curve."
+        )
     return "The ribbon is the interval at each target."

@@ -23,7 +23,8 @@ def draw(rows: pl.DataFrame, canvas: Canvas) -> alt.TopLevelMixin:
         title="degrees of freedom (log scale)",
     )
     orders = alt.Scale(domain=rows["order"].unique(maintain_order=True).to_list())
-    colour = alt.Color("order:N", scale=orders, legend=alt.Legend(symbolOpacity=1))
+    legend = alt.Legend(symbolOpacity=1) if varying(rows, ["order"]) else None
+    colour = alt.Color("order:N", scale=orders, legend=legend)
     limit = chart_of(pl.DataFrame({"df": [RELIABLE_DF]})).encode(y="df:Q")
     charts, split = [], varying(rows, ["outcome", "estimand", *keys_of(rows, ["order"])])
     for title, part in panels(rows, split):

@@ -52,7 +52,9 @@ def row_chart(points: pl.DataFrame, names: list[str]) -> alt.Chart:
             "read. Filter it first."
         )
     points = points.with_columns(row=pl.Series(names))
-    return chart_of(points).encode(y=alt.Y("row:N", sort=None, title=None))
+    return chart_of(points).encode(
+        y=alt.Y("row:N", scale=alt.Scale(domain=list(dict.fromkeys(names))), title=None)
+    )
 
 
 def height_for(rows: int) -> int:

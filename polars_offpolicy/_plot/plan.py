@@ -7,7 +7,7 @@ import polars as pl
 
 from polars_offpolicy._plot.canvas import BLUE, ORANGE, STATUS, Canvas, chart_of, status_colour
 from polars_offpolicy._plot.estimates import height_for, row_chart
-from polars_offpolicy._plot.rows import labels, panels, quantity, varying
+from polars_offpolicy._plot.rows import labels, panels, varying
 
 
 def draw(rows: pl.DataFrame, canvas: Canvas) -> alt.TopLevelMixin:
@@ -15,9 +15,10 @@ def draw(rows: pl.DataFrame, canvas: Canvas) -> alt.TopLevelMixin:
     if rows["mde"].is_null().all():
         return _risks(rows.unique("design", keep="first", maintain_order=True), canvas)
     parts, charts = panels(rows, varying(rows, ["outcome", "estimand"])), []
-    for title, part in parts:
+    for title, unsorted in parts:
+        part = pl.concat(unsorted.partition_by("policy"))
         names = labels(part, [*varying(part, ["policy"]), "design"])
-        x = alt.X("mde:Q", title=f"minimum detectable effect: {quantity(part)}")
+        x = alt.X("mde:Q", title="minimum detectable effect")
         base = row_chart(part.select("mde", status=STATUS), names).encode(x=x.axis(tickCount=6))
         bars = base.mark_bar(size=14).encode(color=status_colour(rows))
         numbers = base.mark_text(align="left", dx=4).encode(text=alt.Text("mde:Q", format=".3~g"))

@@ -66,7 +66,11 @@ def quantity(rows: pl.DataFrame) -> str:
     outcome, estimand = rows["outcome"][0], rows["estimand"][0]
     if estimand in ("direct", "indirect", "total"):
         return f"{estimand} effect on {outcome}"
-    return f"mean of {outcome}" if estimand == "mean" else f"{outcome}, {estimand}"
+    name = outcome if estimand == "mean" else f"{outcome}, {estimand}"
+    # A result does not record its baseline, but a target that equals it gives an exact zero.
+    zeros = rows.filter(estimate=0, conf_low=0, conf_high=0)["target"].drop_nulls().unique()
+    is_change = len(zeros) == 1 and rows["target"].n_unique() > 1
+    return f"{name}: change from {zeros[0] * 100:.4g}% treated" if is_change else name
 
 
 def _word(value: object) -> str:

@@ -35,11 +35,12 @@ def draw(rows: pl.DataFrame, canvas: Canvas) -> alt.TopLevelMixin:
         left_out = len(values) - len(finite)
         axis = "weight" + (f" ({left_out:,} missing or infinite, not shown)" if left_out else "")
         ticks = [10**power for power in range(len(str(len(values))))]
+        digits = ",~r" if np.abs(finite).max(initial=0) < 1e6 else ".1e"
         bars = (
             chart_of(_histogram(finite))
             .mark_rect(stroke="white", strokeWidth=0.5)
             .encode(
-                x=alt.X("low:Q", title=axis, axis=alt.Axis(tickCount=7, grid=False, format="~g")),
+                x=alt.X("low:Q", title=axis, axis=alt.Axis(tickCount=7, grid=False, format=digits)),
                 x2="high:Q",
                 y=alt.Y(
                     "rows:Q",

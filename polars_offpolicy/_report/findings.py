@@ -55,8 +55,8 @@ def find(frame: pl.DataFrame, arguments: dict[str, Any]) -> Findings:
     diagnostics = diagnose(frame, **for_design)
     effects = _effects(frame, arguments, question, float(np.nanmean(chances)))
     robustness = None
-    if isinstance(effects[-1].result, pl.DataFrame):
-        whole = {"target": 1, "baseline": 0}
+    if isinstance(effects[-1].result, pl.DataFrame) and effects[-1].result["reliable"].any():
+        whole: dict[str, Any] = {"target": 1, "baseline": 0}
         factor = diagnose(frame, **for_design | whole)["bias_factor"]
         if factor.is_finite().all() and factor.gt(0).any():
             robustness = sensitivity(frame, **arguments | whole, omitted=0)
@@ -79,7 +79,7 @@ def _effects(
     frame: pl.DataFrame, arguments: dict[str, Any], question: Question, share: float
 ) -> list[Effect]:
     def estimate(estimand: Any, target: Any, baseline: float | None = None) -> pl.DataFrame | str:
-        asked = arguments | {"target": target, "baseline": baseline}
+        asked: dict[str, Any] = arguments | {"target": target, "baseline": baseline}
         try:
             return transport(frame, **asked, estimand=estimand)
         except WorkLimitError:

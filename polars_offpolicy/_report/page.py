@@ -69,11 +69,12 @@ def _contents(found: Findings) -> dict[str, Any]:
 
     targets = len(question.targets)
     once = found.diagnostics.gather_every(targets)
-    sentences = [words.support(row) for row in once.iter_rows(named=True)]
-    whole = found.effects[-1].result
-    if isinstance(whole, pl.DataFrame):
-        firsts = (words.headline(row, question.level) for row in whole.iter_rows(named=True))
-        sentences = [f"{first} {rest}" for first, rest in zip(firsts, sentences, strict=True)]
+    sentences = [
+        [words.headline(effect.name, row, question.level) for row in effect.result.to_dicts()]
+        for effect in found.effects
+        if isinstance(effect.result, pl.DataFrame)
+    ]
+    sentences.append([words.support(row) for row in once.to_dicts()])
     shown = np.linspace(0, targets - 1, _DIAGNOSED_TARGETS).round().astype(int).tolist()
     diagnosed = found.diagnostics.filter((pl.int_range(pl.len()) % targets).is_in(shown))
     by_policy, reliable = named | {"policy": "Policy"}, {"reliable": "Reliable"}
@@ -90,7 +91,7 @@ def _contents(found: Findings) -> dict[str, Any]:
             "Treatment": question.treatment.label,
             "Outcome": ", ".join(outcome.label for outcome in question.outcomes),
         },
-        "summary": list(zip(labels(once, ["outcome", *keys]), sentences, strict=True)),
+        "summary": list(zip(labels(once, ["outcome", *keys]), *sentences, strict=True)),
         "curve_caption": words.curve_caption(question, found.curve),
         "curve_picture": picture(found.curve),
         "curve_table": tables.grid(found.curve, by_policy, tables.ESTIMATES | band | reliable),

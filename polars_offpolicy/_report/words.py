@@ -11,6 +11,11 @@ from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._report.tables import figure
 
+_SUBJECTS = {
+    "direct": "The direct effect of a unit's own treatment",
+    "indirect": "The indirect effect on other units",
+    "everyone against nobody": "The effect of treating everyone rather than nobody",
+}
 _VARIANCES = {
     "hac": "They allow for dependence between units that share an influence, and are close to "
     "exact but not guaranteed.",
@@ -49,15 +54,15 @@ def assumptions(question: Question) -> list[tuple[str, str]]:
     return found
 
 
-def headline(whole: dict, level: float) -> str:
-    """One row of the effect of treating everyone."""
-    if whole["estimate"] is None or not whole["reliable"]:
-        return "This experiment cannot reliably compare treating everyone with treating nobody."
-    low, high = whole["conf_low"], whole["conf_high"]
+def headline(effect: str, row: dict, level: float) -> str:
+    """One row of an effect."""
+    subject = _SUBJECTS[effect]
+    if not row["reliable"]:
+        return f"{subject} cannot be estimated reliably."
+    low, high = row["conf_low"], row["conf_high"]
     return (
-        f"Treating everyone rather than nobody changes the mean by {figure(whole['estimate'])} "
-        f"({level * 100:g}% interval {figure(low)} to {figure(high)}"
-        f"{', which includes no change' if low <= 0 <= high else ''})."
+        f"{subject} is {figure(row['estimate'])} ({level * 100:g}% interval {figure(low)} to "
+        f"{figure(high)}{', which includes zero' if low <= 0 <= high else ''})."
     )
 
 

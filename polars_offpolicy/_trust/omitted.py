@@ -13,7 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
-from polars_offpolicy._arrays import Floats, offsets_of, positions
+from polars_offpolicy._arrays import Floats, offsets_of, positions, take
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.estimands import Contrast, Estimand, label_of
@@ -25,11 +25,11 @@ from polars_offpolicy._weights.cells import Series
 from polars_offpolicy._weights.products import multiply_rest
 from polars_offpolicy._weights.scaled import Scaled
 from polars_offpolicy._weights.tabulated import TabulatedWeight
-from polars_offpolicy._weights.terms import Term, check_estimand
+from polars_offpolicy._weights.terms import Term, check_estimand, terms_of
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
-_ROUNDING = 1e-13  # the relative error of a weight, or of its second moment
+_ROUNDING = 2e-14  # the relative error of a weight or its second moment, for each member
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,8 @@ class Omitted:
         self._narrow = narrow
         self.wide = wider.weigher(narrow)
         self._same_sets = wider.influence is None
+        sets = self.wide.assignment.sets
+        self._rounding = _ROUNDING * (1 + take(sets.sizes, sets.set_of))
         self._zero = np.zeros(narrow.table.n_units)
 
     @property
@@ -68,32 +70,41 @@ class Omitted:
         if isinstance(estimand, Contrast):
             first = [term for term in weight.terms if term.exposure is estimand.a]
             second = _negated([term for term in weight.terms if term.exposure is estimand.b])
-            parts = [(estimand.a, self._weigh(first)), (estimand.b, self._weigh(second))]
-        squares = [self._square(part, target, narrow) for part, narrow in parts]
+            parts = [
+                (estimand.a, self._part(first, weight)),
+                (estimand.b, self._part(second, weight)),
+            ]
+        squares = [self._square(part, target, narrow, weight) for part, narrow in parts]
         return Distance(np.sum(squares, axis=0), np.sqrt(squares).sum(axis=0))
 
-    def _weigh(self, terms: Sequence[Term]) -> Weight:
-        return self._narrow.weigh(terms, "One exposure of the contrast")
+    def _part(self, terms: Sequence[Term], whole: Weight) -> Weight:
+        return self._narrow.weigh(terms, "One exposure", part_of=whole)
 
-    def _square(self, estimand: Estimand, target: Policy, narrow: Weight) -> Floats:
+    def _square(self, estimand: Estimand, target: Policy, narrow: Weight, whole: Weight) -> Floats:
         if narrow.terms[0].counts:
             return (
                 self._zero if self._same_sets else self._beyond_exposure(estimand, target, narrow)
             )
-        wide = self._wide_weight(estimand, target)
+        wide = self._wide_weight(estimand, target, whole)
         size = variance_of(wide) + wide.mean**2
         if self._same_sets and all(isinstance(each, TabulatedWeight) for each in (wide, narrow)):
             # Subtracting the weights themselves keeps the digits that their variances would lose.
-            square = variance_of(self.wide.weigh([*wide.terms, *_negated(narrow.terms)], "`wider`"))
-            noise = _ROUNDING**2 * size
+            terms = [*wide.terms, *_negated(narrow.terms)]
+            square = variance_of(self.wide.weigh(terms, "`wider`", part_of=whole))
+            noise = self._rounding**2 * size
         else:
-            square, noise = size - wide.mean**2 - variance_of(narrow), _ROUNDING * size
+            square, noise = size - wide.mean**2 - variance_of(narrow), self._rounding * size
         return np.where(np.isinf(size), np.inf, np.where(square > noise, square, 0.0))
 
-    def _wide_weight(self, estimand: Estimand, target: Policy) -> Weight:
+    def _wide_weight(self, estimand: Estimand, target: Policy, whole: Weight) -> Weight:
+        """It must be identified for every unit that `whole` averages."""
+        assignment, order = self.wide.assignment, self.wide.order
         try:
-            check_estimand(self.wide.assignment, estimand, self.wide.order)
-            return self.wide.weight(estimand, target)
+            check_estimand(assignment, estimand, order)
+            terms = terms_of(
+                assignment, estimand, target, assignment.table.question.baseline, order
+            )
+            return self.wide.weigh(terms, f"Policy {target.label!r}", part_of=whole)
         except NotIdentifiedError as error:
             design = type(self._narrow.table.question.design).__name__
             raise NotIdentifiedError(
@@ -117,7 +128,7 @@ class Omitted:
             self.wide.assignment.policy(policy)
 
         def second(*terms: Term) -> Floats:
-            weight = self._weigh(terms)
+            weight = self._part(terms, narrow)
             return variance_of(weight) + weight.mean**2
 
         def times_added(moment: Floats, first: Term, other: Term) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -10,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, take
-from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError
 from polars_offpolicy._kernels import with_progress
 from polars_offpolicy._question.question import IntoPolicy, Question
 from polars_offpolicy._result import cautions, intervals
@@ -104,7 +105,10 @@ class Trial:
             return dict.fromkeys(("std_error", "mde", "coverage"), self._level * np.nan)
         errors, halves = np.empty((2, draws, *self._level.shape))
         for draw in with_progress(range(draws), draws, "Simulated experiments"):
-            runner, weights = self._run_once()
+            with warnings.catch_warnings():
+                # The first draw has given these already.
+                warnings.simplefilter("ignore", DroppedRowsWarning)
+                runner, weights = self._run_once()
             found = runner.run(weights)
             errors[draw], halves[draw] = found.estimate[0] - self._level, self._half_width(found)
         # An effect is found when, added to the error, it carries the interval past zero.

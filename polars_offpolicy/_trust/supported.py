@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
+from copy import copy
+
 import numpy as np
 
 from polars_offpolicy._arrays import Floats
-from polars_offpolicy._errors import OffPolicyError, WorkLimitError
+from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, WorkLimitError
 from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._result.estimates import Runner, observed_rows
@@ -42,7 +45,10 @@ def _degrees(runner: Runner, estimand: Estimand, chance: float) -> Floats:
     """Zero where the target cannot be estimated; NaN at the baseline, which says nothing."""
     df = np.zeros((runner.table.segments.count, len(runner.table.outcomes)))
     try:
-        weight = runner.weigher.weight(estimand, Policy(f"{chance:g}", chance))
+        with warnings.catch_warnings():
+            # Nobody asked for this target.
+            warnings.simplefilter("ignore", DroppedRowsWarning)
+            weight = copy(runner.weigher).weight(estimand, Policy(f"{chance:g}", chance))
     except WorkLimitError:
         raise
     except OffPolicyError:

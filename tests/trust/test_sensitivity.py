@@ -209,6 +209,13 @@ def test_no_bias_at_the_design_and_no_bound_for_huge_sets(groups):
     assert found["omitted_to_flip"].to_list() == [np.inf, np.inf, 0, 0]
 
 
+def test_rounding_in_a_hub_is_not_a_distance():
+    units = pl.DataFrame({"z": [0, 1] * 5000, "y": 1.0})
+    influence = op.Influence.everyone()
+    found = op.diagnose(units, "z", design=0.5, target=0.5, influence=influence, order=1)
+    assert found["bias_factor"].item() == 0
+
+
 def test_the_envelope_uses_the_overlap_of_the_larger_influence(groups):
     units, question = groups
     pairs = op.Influence.from_groups(pl.col("group") // 2)
@@ -258,3 +265,13 @@ def test_edges_that_miss_a_member_are_refused():
     world = World(WIDER_SETS, Z, Z * 1.0)
     with pytest.raises(op.OffPolicyError, match=r"4 units \(0, 1, 3, 5\)"):
         sensitivity_of(world, "even", order=1, target=1, wider=World(SETS, Z, Z).influence)
+
+
+def test_one_unit_that_hides_the_wider_terms_leaves_no_bound():
+    # One block is a single pair; the other pairs sit in blocks large enough to see both treated.
+    units = pl.DataFrame({"unit": range(802)}).with_columns(
+        pair=pl.col("unit") // 2, block=pl.col("unit") // 8, z=pl.col("unit") % 2, y=1.0
+    )
+    question = {"design": op.Blocked("block"), "influence": op.Influence.from_groups("pair")}
+    with pytest.raises(op.NotIdentifiedError, match="has no bound"):
+        op.sensitivity(units, "y", "z", omitted=1, target=0.8, order="own", **question)

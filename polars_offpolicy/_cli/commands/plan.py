@@ -43,7 +43,9 @@ def run(arguments: Namespace) -> None:
 
 def _plan(arguments: Namespace) -> pl.DataFrame:
     texts = values.split_commas(arguments.design or [])
-    chances = [chance for text in texts for chance in values.steps(text) or [values.number(text)]]
+    chances: list[float | None] = []
+    for text in texts:
+        chances += values.steps(text) or [values.number(text)]
     is_named = None in chances
     if is_named and (len(texts) > 1 or arguments.cluster):
         raise op.OffPolicyError("`cluster` and a list in `design` go with numbers only.")
