@@ -27,7 +27,8 @@ if grep -q '^Status:.*WARNING' offpolicy.Rcheck/00check.log; then
     exit 1
 fi
 
-# lintr finds the package's own functions in the copy that the check installed.
+# lintr finds the package's functions in the copy that the check installed; the tests' are attached.
 cd "$package"
 R_LIBS="$work/offpolicy.Rcheck${R_LIBS:+:$R_LIBS}" Rscript \
+    -e 'library(testthat); sys.source("tests/testthat/helper-data.R", attach(NULL))' \
     -e 'lints <- lintr::lint_dir(); print(lints); quit(status = length(lints) > 0)'

@@ -114,7 +114,7 @@ install_python_packages <- function(python, project) {
 first_call <- paste(
   "library(offpolicy); users <- data.frame(id = 1:400, y = sin(1:400), z = 0:1)",
   "chain <- influence_from_edges(data.frame(source = 1:399, target = 2:400))",
-  "fit <- transport(users, y, z, unit = id, influence = chain, order = 1, design = .5, target = .6)",
+  "fit <- transport(users, y, z, 0.5, 0.6, unit = id, influence = chain, order = 1)",
   sep = "; "
 )
 

@@ -41,11 +41,10 @@ def release(tokens: list[str]) -> None:
         del _prepared[key]
 
 
-def _scalar(node: Node) -> Any:
+def _number(node: Node) -> float:
     """R writes order = 2 as a double, where Python wants an integer."""
-    value = series_from_r(node["column"]).item()
-    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return int(value) if whole else value
+    value = float(node["value"][0])
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _frame(node: Node) -> pl.DataFrame:
@@ -65,7 +64,9 @@ def _prepared_influence(node: Node) -> Any:
 
 
 _READERS: dict[str, Callable[[Node], Any]] = {
-    "scalar": _scalar,
+    "double": _number,
+    "logical": lambda node: bool(node["value"][0]),
+    "character": lambda node: node["value"][0],
     "list": lambda node: [value_of(item) for item in node["items"]],
     "dict": lambda node: dict(zip(value_of(node["keys"]), value_of(node["items"]), strict=True)),
     "frame": _frame,

@@ -1,7 +1,7 @@
 """Columns between R's layout and Polars'. The other half is r_bridge/R/columns.R.
 
-Numbers cross as R holds them, with NA as a reserved bit pattern. Text crosses as 1-based codes
-into one buffer of NUL-terminated UTF-8 strings.
+Numbers cross as R holds them, with NA as a reserved bit pattern. Text crosses as one buffer of
+NUL-terminated UTF-8 strings; factors, and text on the way back, as 1-based codes into one.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._errors import OffPolicyError, counted, examples
 
 _NA_INTEGER = np.iinfo(np.int32).min
 _NA_INTEGER64 = np.iinfo(np.int64).min
@@ -36,6 +36,21 @@ def _integers_if_exact(ids: pl.Series) -> pl.Series:
     return ids.cast(pl.Int64) if exact else ids
 
 
+def _text(column: dict[str, Any]) -> pl.Series:
+    buffer = column["values"].tobytes()
+    try:
+        joined = pl.Series([buffer]).cast(pl.String)
+    except pl.exceptions.PolarsError:
+        values = buffer.decode(errors="replace").split("\0")
+        faulty = [value for value in values if "\ufffd" in value]
+        raise OffPolicyError(
+            f"Column {column['name'][0]!r} has {counted(len(faulty), 'value')} in an unknown "
+            f"encoding: {examples(faulty)}. Read the file again with its `fileEncoding`, or "
+            'convert the column with iconv(x, "latin1", "UTF-8").'
+        ) from None
+    return joined.str.split("\0")[0].head(-1)
+
+
 def series_from_r(column: dict[str, Any]) -> pl.Series:
     """An R column, with NA as null."""
     (kind,), values = column["kind"], column["values"]
@@ -50,10 +65,11 @@ def series_from_r(column: dict[str, Any]) -> pl.Series:
         return microseconds.cast(pl.Datetime("us", "UTC"))
     if kind == "integer64":
         return _with_nulls(values.view(np.int64), values.view(np.int64) == _NA_INTEGER64)
-    integers = _with_nulls(values, values == _NA_INTEGER)
     if kind == "text":
-        labels = pl.Series([column["labels"].tobytes().decode()]).str.split("\0")[0]
-        return labels.gather(integers - 1)
+        return _text(column).scatter(column["missing"] - 1, None)
+    integers = _with_nulls(values, values == _NA_INTEGER)
+    if kind == "factor":
+        return series_from_r(column["levels"]).gather(integers - 1)
     return integers.cast(pl.Boolean if kind == "logical" else pl.Int64)
 
 

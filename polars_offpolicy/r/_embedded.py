@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 from polars_offpolicy._errors import OffPolicyError
-from polars_offpolicy.r._host import connect, import_rinterface
+from polars_offpolicy.r._host import connect, import_rinterface, start_rpy2
 
 _HERE = Path(__file__).resolve().parent
 
@@ -41,7 +41,7 @@ def attach() -> None:
     process. Nothing is installed outside R's temporary folder, and calling it again is harmless.
     """
     rinterface = import_rinterface()
-    rinterface.initr()
+    start_rpy2()
     connect()
     loaded = rinterface.evalr("isNamespaceLoaded('offpolicy')")[0]
     location = {} if loaded else {"lib.loc": _session_library()}

@@ -14,7 +14,7 @@ from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
 from polars_offpolicy._options import options
 from polars_offpolicy.r._arguments import keywords_of, public, release, value_of
 from polars_offpolicy.r._columns import series_to_r
-from polars_offpolicy.r._sexp import clear_pending_interrupt, from_r, to_r
+from polars_offpolicy.r._sexp import from_r, set_pending_interrupt, to_r
 from polars_offpolicy.r._wording import for_r
 
 
@@ -23,7 +23,7 @@ def entry(request: Any) -> Any:
     try:
         return to_r(_respond(request))
     except KeyboardInterrupt:
-        clear_pending_interrupt()
+        set_pending_interrupt(False)
         return to_r({"interrupted": "yes"})
 
 

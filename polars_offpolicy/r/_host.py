@@ -7,8 +7,10 @@ import ctypes
 import functools
 import importlib
 import signal
+import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import ModuleType
 from typing import Any
 
@@ -34,6 +36,7 @@ def import_rinterface() -> ModuleType:
 def _entry_for_r() -> Any:
     from polars_offpolicy.r._entry import entry
 
+    _pass_lost_interrupts_to_r()
     return import_rinterface().rternalize(entry)
 
 
@@ -44,12 +47,37 @@ def connect() -> None:
 
 def join_running_r() -> None:
     """Connect to the R session that started this Python, and leave Ctrl-C and exit to R."""
-    rinterface = import_rinterface()
-    if not rinterface.embedded.isinitialized():
-        with _interrupt_handlers_kept():
-            rinterface.initr()
-        atexit.unregister(rinterface.endr)
+    if start_rpy2():
+        atexit.unregister(import_rinterface().endr)
     connect()
+
+
+def start_rpy2() -> bool:
+    """Start R, or join the one that is running. False if rpy2 already had."""
+    rinterface = import_rinterface()
+    if rinterface.embedded.isinitialized():
+        return False
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    with _interrupt_handlers_kept() if in_main_thread else nullcontext():
+        rinterface.initr()
+    return True
+
+
+def _pass_lost_interrupts_to_r() -> None:
+    """A Ctrl-C while R runs is raised as one of rpy2's callbacks starts, where none catches it."""
+    from polars_offpolicy.r._sexp import set_pending_interrupt
+
+    report = sys.unraisablehook
+
+    def hook(lost: Any) -> None:
+        trace = lost.exc_traceback
+        module = trace.tb_frame.f_globals.get("__name__", "") if trace else ""
+        if lost.exc_type is KeyboardInterrupt and module.startswith("rpy2."):
+            set_pending_interrupt(True)
+        else:
+            report(lost)
+
+    sys.unraisablehook = hook
 
 
 @contextmanager

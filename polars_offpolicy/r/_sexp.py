@@ -39,9 +39,9 @@ def to_r(value: dict[str, Any]) -> Any:
         return ListSexpVector(SexpCapsule(_write(value, memory.protect)))
 
 
-def clear_pending_interrupt() -> None:
-    """Tell R that the last Ctrl-C has been dealt with."""
-    setattr(rlib, "UserBreak" if hasattr(rlib, "UserBreak") else "R_interrupts_pending", 0)
+def set_pending_interrupt(pending: bool) -> None:
+    """Tell R whether there is a Ctrl-C for it to act on."""
+    setattr(rlib, "UserBreak" if hasattr(rlib, "UserBreak") else "R_interrupts_pending", pending)
 
 
 def _view(vector: Any) -> np.ndarray:
@@ -55,7 +55,8 @@ def _read(value: Any) -> Any:
     if kind == RTYPES.NILSXP:
         return None
     if kind == RTYPES.STRSXP:
-        return [ffi.string(rlib.R_CHAR(rlib.STRING_ELT(value, i))).decode() for i in positions]
+        texts = (ffi.string(rlib.R_CHAR(rlib.STRING_ELT(value, i))) for i in positions)
+        return [text.decode(errors="replace") for text in texts]
     if kind == RTYPES.VECSXP:
         items = [_read(rlib.VECTOR_ELT(value, i)) for i in positions]
         names = _read(rlib.Rf_getAttrib(value, rlib.Rf_install(b"names")))

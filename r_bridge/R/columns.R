@@ -1,9 +1,15 @@
 # Columns as they cross. The other half is polars_offpolicy/r/_columns.py.
 
 encode_column <- function(values, name, ids = FALSE) {
+  if (inherits(values, "offpolicy_encoded")) {
+    return(values)
+  }
   values <- plain_vector(values, name)
-  if (is.character(values) || is.factor(values)) {
-    return(encode_text(as_codes(values), name))
+  if (is.character(values)) {
+    return(encode_text(values, name))
+  }
+  if (is.factor(values)) {
+    return(list(kind = "factor", values = values, levels = encode_text(levels(values), name)))
   }
   classes <- c(integer64 = "integer64", date = "Date", datetime = "POSIXct")
   kind <- names(classes)[inherits(values, classes, which = TRUE) > 0]
@@ -54,34 +60,22 @@ as_codes <- function(values) {
   structure(match(values, labels), levels = labels, class = "factor")
 }
 
-encode_text <- function(codes, name) {
-  labels <- as_utf8(levels(codes), name)
-  if (anyNA(labels)) {
-    codes <- replace(seq_along(labels), is.na(labels), NA)[unclass(codes)]
-    labels[is.na(labels)] <- ""
-  }
-  list(kind = "text", values = codes, labels = writeBin(labels, raw(), useBytes = TRUE))
+# Each pass over millions of strings is slow, so in a UTF-8 locale writeBin() does the converting.
+encode_text <- function(text, name) {
+  text <- as.character(unclass(text))
+  native <- l10n_info()$`UTF-8`
+  bytes <- writeBin(if (native) text else as_utf8(text), raw(), useBytes = !native)
+  missing <- if (anyNA(text)) which(is.na(text)) else integer()
+  list(kind = "text", values = bytes, missing = missing, name = as_utf8(name))
 }
 
 # In the C locale, as under cron, R would escape the bytes of UTF-8 text that has no mark.
-as_utf8 <- function(text, name) {
+as_utf8 <- function(text) {
   text <- as.character(text)
-  unmarked_is_utf8 <- l10n_info()$`UTF-8` || Sys.getlocale("LC_CTYPE") %in% c("C", "POSIX")
-  if (!unmarked_is_utf8) {
-    return(enc2utf8(text))
+  if (length(text) > 0 && Sys.getlocale("LC_CTYPE") %in% c("C", "POSIX")) {
+    Encoding(text) <- sub("unknown", "UTF-8", Encoding(text), fixed = TRUE)
   }
-  latin1 <- Encoding(text) == "latin1"
-  text[latin1] <- enc2utf8(text[latin1])
-  invalid <- !validUTF8(text)
-  if (any(invalid)) {
-    fail(
-      "Column ", examples(name), " has ", counted(sum(invalid), "value"), " in an unknown ",
-      "encoding: ", examples(text[invalid]), ". Read the file again with its `fileEncoding`, or ",
-      "convert the column with iconv(x, \"latin1\", \"UTF-8\")."
-    )
-  }
-  Encoding(text) <- "UTF-8"
-  text
+  enc2utf8(text)
 }
 
 decode_column <- function(column) {

@@ -95,7 +95,9 @@ open_ended <- function(range) {
 #' @export
 Support <- function(terms, unit = "unit", term = "term", member = "member") {
   require_arguments(environment(), "terms")
-  columns <- list(unit = rlang::enquo(unit), term = rlang::enquo(term), member = rlang::enquo(member))
+  columns <- list(
+    unit = rlang::enquo(unit), term = rlang::enquo(term), member = rlang::enquo(member)
+  )
   side <- new_side(terms, "support table", "terms", columns)
   new_spec("Support", "support", counted(nrow(terms), "row"), side$names, side = side)
 }

@@ -2,10 +2,11 @@
 # new_result(estimate("<Python name>", environment()), "<kind>").
 
 # Arguments that were left out are not sent, so Python's defaults are the only ones in force.
-estimate <- function(name, caller, per_row = FALSE) {
+estimate <- function(name, caller, per_row = FALSE, several_policies = "target") {
   defaults <- formals(sys.function(sys.parent()))
   quosures <- given_quosures(caller, defaults)
   table <- new_table(caller$frame)
+  table$several_policies <- several_policies
   # Influences need these, so they come first.
   table$experiment <- many_columns(table, quosures$experiment %||% rlang::quo(NULL), "experiment")
   unit <- one_column(table, quosures$unit %||% rlang::quo(NULL), "unit")
@@ -19,7 +20,9 @@ estimate <- function(name, caller, per_row = FALSE) {
     Map(argument_node, quosure = rest, role = names(rest), MoreArgs = list(table = table))
   )
   keys <- c(table$experiment, by)
-  arguments$frame <- frame_node(table$columns, ids = setdiff(unit, keys))
+  # plan() may read no column, and still needs the number of rows.
+  columns <- if (length(table$columns) > 0) table$columns else list(row = seq_len(table$rows))
+  arguments$frame <- frame_node(columns, ids = setdiff(unit, keys))
   answer <- if (per_row) run_per_row(name, arguments) else run_by_keys(name, arguments, table, keys)
   c(answer, list(settings = settings_of(defaults, quosures, arguments)))
 }
@@ -38,7 +41,7 @@ segments_of <- function(table, quosure, has_segments) {
   groups <- if (inherits(table$frame, "grouped_df")) names(attr(table$frame, "groups"))
   groups <- setdiff(groups, c(".rows", table$experiment))
   if (length(groups) > 0 && !has_segments) {
-    fail("This function has no `by`, but the table is grouped by ", examples(groups), ". Ungroup it.")
+    fail("There is no `by` here, but the table is grouped by ", examples(groups), ". Ungroup it.")
   }
   unique(c(item_columns(list(value = as.character(groups)), table, "by"),
            many_columns(table, quosure, "by")))
@@ -50,7 +53,7 @@ run <- function(name, arguments, keys = NULL, skip = 0L) {
 
 # A summary starts with its keys. Python gives each as a row of the table that holds it.
 run_by_keys <- function(name, arguments, table, keys) {
-  columns <- run(name, arguments, keys = as_utf8(keys, "by"))
+  columns <- run(name, arguments, keys = as_utf8(keys))
   for (position in seq_along(keys)) {
     columns[[position]] <- table$columns[[keys[position]]][columns[[position]]]
   }
@@ -65,16 +68,12 @@ run_per_row <- function(name, arguments) {
 
 # The choices that a result remembers, as text or numbers.
 settings_of <- function(defaults, quosures, arguments) {
-  names <- intersect(c("design", "baseline", "order", "adjust", "variance", "level"), names(defaults))
-  lapply(stats::setNames(nm = names), function(name) {
+  kept <- c("design", "baseline", "order", "adjust", "variance", "level", "threshold")
+  lapply(stats::setNames(nm = intersect(kept, names(defaults))), function(name) {
     if (!name %in% names(quosures)) {
       return(defaults[[name]])
     }
     given <- arguments[[name]]
-    if (identical(given$type, "scalar")) decode_column(given$column) else given$name
+    given$value %||% given$name
   })
-}
-
-`%||%` <- function(value, otherwise) {
-  if (is.null(value)) otherwise else value
 }

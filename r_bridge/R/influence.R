@@ -118,6 +118,6 @@ new_handle <- function() {
 
 prepared_node <- function(spec, call, experiment) {
   keys <- paste(intersect(experiment, names(spec$side$frame)), collapse = ",")
-  key <- as_utf8(paste0(spec$prepared$handle$token, keys), "experiment")
+  key <- as_utf8(paste0(spec$prepared$handle$token, keys))
   node("prepared", key = key, influence = call, ids = spec$prepared$column)
 }

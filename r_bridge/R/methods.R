@@ -56,7 +56,7 @@ print.offpolicy_result <- function(x, digits = 4, ...) {
 tidy.offpolicy_result <- function(x, conf.level = NULL, ...) { # nolint: object_name_linter.
   require_own_level(x, conf.level)
   tidied <- plain_frame(x)
-  dotted <- names(x) %in% c("std_error", "conf_low", "conf_high", "p_value", "band_low", "band_high")
+  dotted <- grepl("^(std_error|p_value|(conf|band)_(low|high))$", names(x))
   names(tidied)[dotted] <- sub("_", ".", names(x)[dotted], fixed = TRUE)
   if ("term" %in% names(x)) tidied else list2DF(c(list(term = terms_of(x)), tidied))
 }

@@ -8,11 +8,20 @@ value_node <- function(value, role = "value", table = NULL) {
   if (inherits(value, "offpolicy_spec")) {
     return(spec_node(value, table))
   }
+  value <- if (is.factor(value)) as.character(value) else value
   require_plain_value(value, role)
   if (is.atomic(value) && length(value) == 1) {
-    return(node("scalar", column = encode_column(value, role)))
+    return(scalar_node(value, role))
   }
   list_node(as.list(value), role, table)
+}
+
+scalar_node <- function(value, role) {
+  if (is.na(value) || !(is.numeric(value) || is.logical(value) || is.character(value))) {
+    fail("`", role, "` cannot be ", describe(value), ". See the help page for what it takes.")
+  }
+  value <- switch(typeof(value), character = as_utf8(value), logical = value, as.double(value))
+  node(typeof(value), value = as.vector(value))
 }
 
 require_plain_value <- function(value, role) {
@@ -34,8 +43,8 @@ dict_node <- function(keys, items, role = "value", table = NULL) {
   node("dict", keys = list_node(keys), items = list_node(items, role, table))
 }
 
-frame_node <- function(columns, ids = character()) {
+frame_node <- function(columns, ids) {
   names <- as.character(names(columns))
   encoded <- Map(encode_column, unname(columns), names, names %in% ids)
-  node("frame", names = as_utf8(names, "names"), columns = encoded)
+  node("frame", names = as_utf8(names), columns = encoded)
 }

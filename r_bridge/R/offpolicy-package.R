@@ -24,7 +24,7 @@
 #' * `offpolicy.progress`: whether long passes show a bar on a terminal.
 #'
 #' @references Loomba and Eckles, *Off-policy Causal Estimation in Networks*.
-#' @importFrom rlang .data
+#' @importFrom rlang .data %||%
 #' @importFrom stats coef confint
 #' @keywords internal
 "_PACKAGE"

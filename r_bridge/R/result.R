@@ -1,6 +1,7 @@
 # Results are data frames that remember their keys and settings.
 
 new_result <- function(answer, kind) {
+  force(answer)
   result <- list2DF(answer$columns)
   structure(
     in_level_order(result, answer$keys),
@@ -37,7 +38,7 @@ in_level_order <- function(result, keys) {
 
 # The columns that tell rows apart. Keys come first, also when dplyr has dropped the attribute.
 label_columns <- function(x) {
-  labels <- c("outcome", "estimand", "policy", "omitted", "null", "order")
+  labels <- c("design", "outcome", "estimand", "null", "order", "policy", "omitted")
   keys <- attr(x, "keys") %||% names(x)[seq_len(min(match(labels, names(x), ncol(x) + 1)) - 1)]
   intersect(c(keys, labels), names(x))
 }

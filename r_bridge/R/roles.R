@@ -1,15 +1,18 @@
 # What each argument means. An argument that is not listed here is an ordinary R value.
 
-several_columns <- c("outcome", "covariates", "by", "experiment", "column")
+several_columns <- c("outcome", "covariates", "by", "experiment", "column", "cluster")
 
 argument_node <- function(table, quosure, role) {
   if (role %in% several_columns) {
     return(names_node(many_columns(table, quosure, role)))
   }
+  if (role %in% table$several_policies) {
+    return(many_policies(table, quosure, role))
+  }
   switch(role,
     treatment = , unit = , sample_weight = value_node(one_column(table, quosure, role)),
     design = , baseline = , probability = one_policy(table, quosure, role),
-    target = many_policies(table, quosure, role),
+    order = value_node(unmixed(plain_value(quosure, role)), role, table),
     influence = influence_node(table, quosure),
     estimand = estimand_node(quosure),
     value_node(plain_value(quosure, role), role, table)
@@ -18,6 +21,14 @@ argument_node <- function(table, quosure, role) {
 
 plain_value <- function(quosure, role) {
   explained(rlang::eval_tidy(quosure), rlang::quo_squash(quosure), role)
+}
+
+# c("own", 1, 2) has turned its numbers into text.
+unmixed <- function(orders) {
+  if (!is.character(orders) || length(orders) == 1) {
+    return(orders)
+  }
+  lapply(orders, utils::type.convert, as.is = TRUE)
 }
 
 # c() dispatches on its first argument alone, so c("direct", Derivative(1)) needs help.
@@ -102,6 +113,9 @@ one_policy <- function(table, quosure, role) {
 many_policies <- function(table, quosure, role) {
   policies <- policies_of(table, quosure, role)
   labels <- rlang::names2(policies)
+  if (length(policies) == 0 && role == "design") {
+    return(NULL)
+  }
   if (!any(nzchar(labels))) {
     one <- length(policies) == 1
     return(if (one) value_node(policies[[1]], role, table) else list_node(policies, role, table))
@@ -114,7 +128,7 @@ many_policies <- function(table, quosure, role) {
 }
 
 policy_label <- function(policy) {
-  if (is.list(policy)) "design" else if (is.numeric(policy)) sprintf("%.12g", policy) else policy
+  if (is.numeric(policy)) sprintf("%.12g", policy) else format(policy)
 }
 
 # Each policy as a number, the name of a crossing column, or a design.
@@ -138,7 +152,7 @@ item_policies <- function(item, table, role) {
     return(as.list(value))
   }
   if (!is.character(value) && NROW(value) != table$rows) {
-    fail("`", role, "` must be a probability, a column or an expression, not ", describe(value), ".")
+    fail("`", role, "` must be a probability or a column of them, not ", describe(value), ".")
   }
   as.list(item_columns(item, table, role))
 }
@@ -146,19 +160,19 @@ item_policies <- function(item, table, role) {
 # A numeric vector is several policies, or one policy that differs by row. Never guess which.
 is_per_row <- function(item, table, role) {
   value <- item$value
-  if (length(value) == 1 && table$rows > 1) {
+  if (length(value) == 1) {
     return(FALSE)
   }
   if (isTRUE(item$from_table) || inherits(value, "AsIs")) {
     return(TRUE)
   }
-  if (length(value) != table$rows || table$rows == 1) {
+  if (length(value) != table$rows) {
     return(FALSE)
   }
-  if (role == "target" && !any(vapply(table$frame, identical, TRUE, value))) {
+  if (role %in% table$several_policies && !any(vapply(table$frame, identical, TRUE, value))) {
     fail(
-      "`target` has as many values as the table has rows (", table$rows, "). For one policy that ",
-      "differs by row write I(", item$label, "); for that many policies, as.list(", item$label, ")."
+      "`", role, "` has as many values as the table has rows. For one policy that differs by row ",
+      "write I(", item$label, "); for that many policies, as.list(", item$label, ")."
     )
   }
   TRUE

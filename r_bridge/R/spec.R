@@ -46,17 +46,27 @@ new_side <- function(frame, name, argument, quosures) {
   table <- new_table(frame, name)
   names <- Map(one_column, list(table), quosures, names(quosures))
   ids <- Map(plain_vector, table$columns, names(table$columns))
+  text <- Filter(is.character, ids)
   list(
-    argument = argument, frame = as.list(frame), ids = lapply(ids, as_codes),
+    argument = argument, frame = as.list(frame), ids = ids,
+    encoded = lapply(Map(encode_text, text, names(text)), `class<-`, "offpolicy_encoded"),
     names = stats::setNames(names, names(quosures))
   )
 }
 
+# Without the ids of units only the column names can be checked, so no rows are sent.
 side_node <- function(side, unit_ids, experiment) {
-  if (!is.null(side$vertices) && !is.null(unit_ids)) {
+  if (is.null(unit_ids)) {
+    return(frame_node(lapply(side$ids, `[`, 0), ids = NULL))
+  }
+  if (!is.null(side$vertices)) {
     require_vertex_numbers(unit_ids, side$vertices)
   }
-  ids <- if (is.numeric(unit_ids)) lapply(side$ids, respell_numerals) else side$ids
+  ids <- if (is.numeric(unit_ids)) {
+    lapply(lapply(side$ids, as_codes), respell_numerals)
+  } else {
+    replace(side$ids, names(side$encoded), side$encoded)
+  }
   keys <- setdiff(intersect(experiment, names(side$frame)), names(ids))
   frame_node(c(ids, side$frame[keys]), ids = names(ids))
 }

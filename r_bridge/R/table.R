@@ -46,7 +46,7 @@ add_column <- function(table, label, values) {
 # `c()` and `list()` are taken apart first, or c(y1, y2) would be one long vector.
 evaluate_items <- function(table, quosure, role) {
   expression <- rlang::quo_get_expr(quosure)
-  takes_several <- role %in% c(several_columns, "target")
+  takes_several <- role %in% c(several_columns, table$several_policies)
   if (!takes_several || !rlang::is_call(expression, c("c", "list"))) {
     return(spread_item(evaluate_item(table, quosure, role)))
   }
@@ -63,6 +63,9 @@ evaluate_items <- function(table, quosure, role) {
 
 evaluate_item <- function(table, quosure, role) {
   expression <- rlang::quo_squash(quosure)
+  if (!is.language(expression)) {
+    return(list(value = expression, label = role))
+  }
   if (is_selection(expression, table)) {
     chosen <- explained(tidyselect::eval_select(quosure, as.list(table$frame)), expression, role)
     if (length(chosen) == 0) {

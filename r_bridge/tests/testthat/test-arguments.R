@@ -48,7 +48,8 @@ test_that("targets can be numbers, columns and expressions, labelled or not", {
   stored <- list(low = 0.3, varied = "q")
   expect_equal(simple(target = stored)$policy, c("low", "varied"))
   expect_equal(simple(target = c(low = 0.3, 0.6))$policy, c("low", "0.6"))
-  expect_equal(simple(target = lapply(1:2, function(k) q / k))$estimate[2], weighted_mean(users$q / 2))
+  halved <- simple(target = lapply(1:2, function(k) q / k))
+  expect_equal(halved$estimate[2], weighted_mean(users$q / 2))
   expect_refusal(simple(target = c(a = 0.3, a = 0.6)), "two policies labelled 'a'")
 })
 

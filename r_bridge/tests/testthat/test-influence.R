@@ -70,7 +70,8 @@ test_that("each experiment uses its own edges, prepared or not", {
   influence <- influence_from_edges(edges, directed = TRUE)
   expected <- c(by_formula(one_way), by_formula(backwards))
   expect_equal(unadjusted(influence, twice, experiment = wave), expected)
-  expect_equal(unadjusted(influence_prepare(influence, users$id), twice, experiment = wave), expected)
+  prepared <- influence_prepare(influence, users$id)
+  expect_equal(unadjusted(prepared, twice, experiment = wave), expected)
 })
 
 test_that("a prepared influence outlives its copy in Python", {

@@ -19,7 +19,7 @@ test_that("tidy and glance follow broom", {
   tidied <- tidy(fit, conf.int = TRUE)
   expect_identical(class(tidied), "data.frame")
   expect_equal(tidied$term, terms)
-  expect_equal(tidied[c("std.error", "conf.low")], fit[c("std_error", "conf_low")], ignore_attr = TRUE)
+  expect_equal(c(tidied$std.error, tidied$conf.low), c(fit$std_error, fit$conf_low))
   expect_equal(
     as.list(glance(fit)[c("nobs", "n_rows", "n_reliable", "design", "order", "level")]),
     list(nobs = 200, n_rows = 4, n_reliable = 4, design = 0.5, order = "complete", level = 0.9)

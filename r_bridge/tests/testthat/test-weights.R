@@ -39,5 +39,6 @@ test_that("a column with a result's name is kept under another, with one warning
     expect_equal(weighted$weight_input, users$x)
   }
   expect_warning(fit <- on_ring(clashing, by = n), "'n_input'", class = "offpolicy_warning")
-  expect_equal(as.list(fit[c("n_input", "n")]), list(n_input = c("north", "south"), n = c(200, 200)))
+  expect_equal(fit$n_input, c("north", "south"))
+  expect_equal(fit$n, c(200, 200))
 })
