@@ -14,7 +14,7 @@ from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._read.names import match_column
 
-_INFLUENCES = ("wider_hops", "wider_groups", "wider_edges")
+_MODELS = ("wider", "wider_hops", "wider_groups", "wider_edges")
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -23,7 +23,13 @@ def add_flags(parser: ArgumentParser) -> None:
         "--wider",
         type=values.order,
         metavar="ORDER",
-        help="its order (default: complete, or --order on a larger influence)",
+        help="a higher order on the same influence (default: complete)",
+    )
+    add(
+        "--wider-order",
+        type=values.order,
+        metavar="ORDER",
+        help="the order on a larger influence, given below (default: --order)",
     )
     add("--wider-hops", type=int, metavar="N", help="effects may cross this many of the edges")
     add("--wider-edges", metavar="SOURCE", help="a longer edge list, laid out like --edges")
@@ -32,15 +38,16 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def answer(function: Callable[..., Any], arguments: Namespace, *own: str) -> pl.DataFrame:
     """Call the function with the wider model, and with those of its `own` flags that were given."""
-    given = [name for name in _INFLUENCES if getattr(arguments, name) is not None]
+    given = [name for name in _MODELS if getattr(arguments, name) is not None]
     if len(given) > 1:
-        raise OffPolicyError("Give only one of `wider_hops`, `wider_edges` and `wider_groups`.")
+        raise OffPolicyError(
+            f"Give `{given[0]}` or `{given[1]}`, not both. The order on a larger influence is "
+            "`wider_order`."
+        )
     frame, asked = question.read_question(arguments, every_column=bool(arguments.wider_groups))
-    if given:
-        larger = _influence(arguments, frame, asked["influence"])
-        asked |= {"wider": larger, "wider_order": arguments.wider}
-    elif arguments.wider is not None:
-        asked["wider"] = arguments.wider
+    if given and arguments.wider is None:
+        asked["wider"] = _influence(arguments, frame, asked["influence"])
+    own += ("wider", "wider_order")
     asked |= {name: value for name in own if (value := getattr(arguments, name)) is not None}
     with question.work_options(arguments):
         return function(frame, **asked)

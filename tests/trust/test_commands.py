@@ -27,7 +27,7 @@ def test_diagnose(run):
         ("--threshold 1", {"threshold": 1}),
         ("--wider-hops 2", {"wider": op.Influence.from_edges(EDGES, hops=2)}),
         (
-            "--wider-edges more.csv --wider 2",
+            "--wider-edges more.csv --wider-order 2",
             {"wider": op.Influence.from_edges(MORE_EDGES), "wider_order": 2},
         ),
     ],
