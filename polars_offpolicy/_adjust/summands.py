@@ -50,11 +50,11 @@ Estimator: TypeAlias = Callable[[Outcome], Summands]
 class Adjustment:
     """The question's `adjust` and `covariates`, on one sample."""
 
-    def __init__(self, weigher: Weigher, sample: Sample) -> None:
+    def __init__(self, weigher: Weigher, sample: Sample, centring: Centring | None = None) -> None:
         self.sample = sample
         self._weigher = weigher
         self._adjust = weigher.table.question.adjust
-        self._centring = Centring(sample) if self._adjust == "center" else None
+        self._centring = (centring or Centring(sample)) if self._adjust == "center" else None
 
     @property
     def uncentred(self) -> Flags:
