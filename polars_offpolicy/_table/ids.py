@@ -6,7 +6,8 @@ import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 
-_EXACT_BITS = {pl.Float16: 11, pl.Float32: 24, pl.Float64: 53}
+EXACT_BITS = {pl.Float16: 11, pl.Float32: 24, pl.Float64: 53}
+PLAIN_NUMERAL = r"^(0|-?[1-9][0-9]*)$"
 
 
 def plain_ids(ids: pl.Series, name: str) -> pl.Series:
@@ -45,7 +46,7 @@ def matchable(named: dict[str, pl.Series]) -> list[pl.Series]:
 
 def _whole_numbers(ids: pl.Series, name: str) -> pl.Series:
     if ids.dtype.is_float():
-        bits = _EXACT_BITS[ids.dtype.base_type()]  # type: ignore[index]
+        bits = EXACT_BITS[ids.dtype.base_type()]  # type: ignore[index]
         dtype, ids = ids.dtype, ids.cast(pl.Float64).fill_nan(None)
         rounded = ids.filter(ids.abs() >= 2.0**bits)
         if len(rounded):
@@ -66,7 +67,7 @@ def _whole_numbers(ids: pl.Series, name: str) -> pl.Series:
 def _require_plain_numerals(ids: pl.Series, name: str) -> None:
     """Text such as "007" or "7.0" may or may not mean the number 7."""
     numeric = ids.str.strip_chars().cast(pl.Float64, strict=False).is_finite()
-    unclear = ids.filter(numeric & ~ids.str.contains(r"^(0|-?[1-9][0-9]*)$"))
+    unclear = ids.filter(numeric & ~ids.str.contains(PLAIN_NUMERAL))
     if len(unclear):
         raise OffPolicyError(
             f"The {name} is text and must be matched with numbers, but "
