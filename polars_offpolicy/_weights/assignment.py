@@ -16,7 +16,7 @@ from polars_offpolicy._table.mismatch import check_shares
 from polars_offpolicy._table.table import Table
 from polars_offpolicy._weights.seeds import whole_blocks
 
-_SAME_POLICY = 1e-12
+SAME_POLICY = 1e-12
 
 
 class Assignment:
@@ -103,13 +103,13 @@ class Assignment:
             return self.chance if self.blocks is None else None
         chance = self.table.chances(policy.chance)
         if self._random_units is not None:
-            moved = ~self._random_units & (np.abs(chance - self.table.treated) > _SAME_POLICY)
+            moved = ~self._random_units & (np.abs(chance - self.table.treated) > SAME_POLICY)
             fault = f"{self.never_randomized}, which policy {policy.label!r} would change"
             self.refuse_held(moved, fault)
         self._require_known(chance, self._random_units, str(policy.chance))
         chance = self._by_source(chance, "target")
         for known in (self.chance, *self._policies.values()):
-            if known is not None and np.all(np.abs(known - chance) <= _SAME_POLICY):
+            if known is not None and np.all(np.abs(known - chance) <= SAME_POLICY):
                 return known
         return chance
 
