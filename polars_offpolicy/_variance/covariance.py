@@ -51,12 +51,12 @@ class Covariance:
         return cls(pairs * factor, diagonal * factor)
 
     def with_centring(self, corrections: Floats) -> Covariance:
-        """Raise the floor by the variance of the product of two means, which no summand holds.
+        """Raise the floor by what the summands miss of the variance of a product of two means.
 
-        That is about twice the square of their covariance, which the centring correction
-        estimates. `corrections` holds its products. It matters only for outcomes without noise.
+        That is about the square of their covariance, which the centring correction estimates.
+        `corrections` holds its products. It matters only for outcomes with little noise.
         """
-        return replace(self, floor=self.floor + 2 * corrections)
+        return replace(self, floor=self.floor + corrections)
 
     def variances(self, mix: Floats | None = None) -> Floats:
         """By segment and column, or column of `mix`."""

@@ -146,23 +146,23 @@ def _grid(populations, draws):
     return {**report(cells), "share of large order-1 cells that are reliable": (share, ">=", 1)}
 
 
-def exposure_truth(experiment, target, own, low, high):
+def exposure_truth(experiment, target, exposure):
     """Each unit's mean given an exposure, for outcomes that are linear in the treated count."""
     n, others = experiment.units.height, experiment.population.others
     untreated, treated = experiment.outcomes(np.array([np.zeros(n), np.ones(n)], dtype=int))
-    count = np.arange(low, min(high, others.max()) + 1)[:, None]
-    chance = binom.pmf(count, others, target)
-    with np.errstate(invalid="ignore"):
+    count, (low, high) = np.arange(others.max() + 1)[:, None], exposure.share
+    with np.errstate(invalid="ignore", divide="ignore"):
+        chance = (
+            binom.pmf(count, others, target) * (count / others >= low) * (count / others <= high)
+        )
         mean_count = (count * chance).sum(axis=0) / chance.sum(axis=0)
-    return untreated + (treated - untreated) * (own + mean_count) / (others + 1)
+    return untreated + (treated - untreated) * (exposure.own + mean_count) / (others + 1)
 
 
 def estimands(draws):
     """Every estimand, on a graph and in groups."""
-    some, none = (
-        op.Exposure(0, count=(1, None), label="some"),
-        op.Exposure(0, count=0, label="none"),
-    )
+    most = op.Exposure(0, share=(0.51, 1), label="most")
+    few = op.Exposure(0, share=(0, 0.5), label="few")
     named = ["treated", "control", "direct", "indirect", op.Derivative(1)]
     parts = []
     for name, population in (
@@ -171,14 +171,14 @@ def estimands(draws):
     ):
         for order in (1, 2):
             experiments = with_and_without_noise(population, MODELS[order])
-            listed = named + ([some, op.Contrast(some, none)] if order == 1 else [op.Derivative(2)])
+            listed = named + ([most, op.Contrast(most, few)] if order == 1 else [op.Derivative(2)])
 
             def truth(outcome, estimand, target, experiments=experiments):
                 experiment = experiments[outcome]
-                if estimand.startswith("some"):
-                    values = exposure_truth(experiment, target, 0, 1, np.inf)
-                    if estimand != "some":
-                        values = values - exposure_truth(experiment, target, 0, 0, 0)
+                if estimand.startswith("most"):
+                    values = exposure_truth(experiment, target, most)
+                    if estimand != "most":
+                        values = values - exposure_truth(experiment, target, few)
                     return np.nanmean(values)
                 if estimand.startswith("derivative"):
                     estimand = op.Derivative(int(estimand[-2]))

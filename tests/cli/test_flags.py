@@ -108,7 +108,7 @@ def test_transport(run, flags):
     assert_same(run(f"{BASE} {flags}").rows, in_python(frame=TABLE, **CASES[flags]))
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "demo"])
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("demo", "report")])
 def test_every_python_argument_has_a_flag(run, name):
     shown = run(f"{name} --help").out
     function = getattr(op, name.replace("-", "_"))

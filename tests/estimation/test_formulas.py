@@ -87,7 +87,7 @@ def test_the_centred_estimate_and_its_variance(dense):
     t = residual * (dense.w + dense.reads @ per_source)
     row = dense.row()
     assert row["estimate"] == pytest.approx(estimate, rel=1e-12)
-    floor = 2 * np.mean(residual * (dense.reads @ per_source)) ** 2
+    floor = np.mean(residual * (dense.reads @ per_source)) ** 2
     hac = dense.hac(t, np.full(n, 1 / n), leverage=True, floor=floor)
     assert row["std_error"] ** 2 == pytest.approx(hac, rel=1e-9)
     jackknife = (((t - t.mean()) @ dense.reads) ** 2).sum() / n**2
