@@ -1,0 +1,83 @@
+"""`transport` and `weights` on Spark."""
+
+from __future__ import annotations
+
+import polars as pl
+from pyspark.sql import DataFrame
+
+from polars_offpolicy._calls.weights import added_columns
+from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.question import (
+    Adjust,
+    IntoEstimands,
+    IntoPolicies,
+    IntoPolicy,
+    Unrandomized,
+    Variance,
+    require_outcome,
+)
+from polars_offpolicy.spark._estimates import estimate
+from polars_offpolicy.spark._scope import job_of
+from polars_offpolicy.spark._weights import weigh
+
+
+def transport(
+    units: DataFrame,
+    outcome: IntoColumns,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    target: IntoPolicies,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    variance: Variance | None = "hac",
+    level: float = 0.95,
+    unrandomized: Unrandomized = "raise",
+) -> pl.DataFrame:
+    """`op.transport` for a Spark DataFrame, with the same arguments and the same Polars result.
+
+    It runs now, in the session of `units`, and leaves nothing cached. It covers coin-flip
+    designs, groups or one hop of Spark edges, the named estimands, `adjust` "center" or "none",
+    and `variance` "hac", "jackknife" or None. Anything else is refused by name.
+    """
+    job = job_of(**locals())
+    require_outcome(job.question)
+    return estimate(job)
+
+
+def weights(
+    units: DataFrame,
+    treatment: IntoColumn,
+    *,
+    design: IntoPolicy,
+    target: IntoPolicies,
+    outcome: IntoColumns | None = None,
+    unit: IntoColumn | None = None,
+    influence: Influence | None = None,
+    order: Order = "complete",
+    estimand: IntoEstimands = "mean",
+    baseline: IntoPolicy | None = None,
+    by: IntoColumns | None = None,
+    experiment: IntoColumns | None = None,
+    sample_weight: IntoColumn | None = None,
+    adjust: Adjust = "center",
+    covariates: IntoColumns | None = None,
+    unrandomized: Unrandomized = "raise",
+) -> DataFrame:
+    """`op.weights` for a Spark DataFrame: the same rows and columns, in no fixed order.
+
+    The input is checked now. The result is lazy and reads the input again, so that must not
+    change in between.
+    """
+    job = job_of(**locals(), variance=None)
+    return weigh(job, added_columns(job.question, estimand, target))

@@ -1,0 +1,76 @@
+"""Moving small tables and vectors between Spark, Arrow and Polars."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column as SparkColumn
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as sql
+from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType
+
+from polars_offpolicy._arrays import Floats
+
+
+class Cache(ExitStack):
+    """Keeps intermediate frames until the call ends, however it ends."""
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        """Persist with its lineage, so that Spark can rebuild what a lost executor held."""
+        frame.persist()
+        self.callback(frame.unpersist, blocking=True)
+        return frame
+
+
+def to_polars(small: DataFrame | pa.Table) -> pl.DataFrame:
+    """An Arrow table, or a Spark frame whose size is known to be bounded."""
+    return pl.DataFrame(small if isinstance(small, pa.Table) else small.toArrow())
+
+
+def vector_fields(*names: str) -> list[StructField]:
+    """Columns with a vector of one width in every row, which keeps Spark's plans narrow."""
+    return [StructField(name, ArrayType(DoubleType())) for name in names]
+
+
+def to_vectors(matrix: Any) -> pa.Array:
+    """Such a column, from an array with a row for each row."""
+    flat = np.ascontiguousarray(matrix, dtype=np.float64).ravel()
+    width = int(np.prod(matrix.shape[1:]))
+    return pa.ListArray.from_arrays(np.arange(len(matrix) + 1, dtype=np.int32) * width, flat)
+
+
+def from_vectors(column: pa.Array | pa.ChunkedArray, *shape: int) -> Floats:
+    """The values of such a column, in rows of the given shape."""
+    return pc.list_flatten(column).to_numpy().reshape(-1, *shape)
+
+
+def sum_by_segment(frame: DataFrame, vector: SparkColumn, count: int, width: int) -> Floats:
+    """Add up a vector in each of `count` segments."""
+    places = frame.select("segment", sql.posexplode(vector).alias("place", "value"))
+    found = to_polars(places.groupBy("segment", "place").agg(sql.sum("value").alias("sum")))
+    sums = np.zeros((count, width))
+    sums[found["segment"].to_numpy(), found["place"].to_numpy()] = found["sum"].to_numpy()
+    return sums
+
+
+def bucket_of(count: int, *keys: str) -> SparkColumn:
+    """One of `count` buckets. It depends on the keys alone, so a retried task agrees."""
+    return sql.pmod(sql.xxhash64(*keys), sql.lit(count)).cast("int")
+
+
+def map_both(
+    left: DataFrame,
+    right: DataFrame,
+    function: Callable[[pa.Table, pa.Table], pa.Table],
+    schema: StructType,
+) -> DataFrame:
+    """Run a function on the rows of both frames in each `bucket`."""
+    # Renaming gives the columns new identities, without which Spark confuses related frames.
+    first, second = (each.toDF(*each.columns).groupBy("bucket") for each in (left, right))
+    return first.cogroup(second).applyInArrow(function, schema)

@@ -1,0 +1,53 @@
+import importlib.util
+import os
+import shutil
+
+import pytest
+
+from tests.spark.session import local_session
+
+HAS_SPARK = importlib.util.find_spec("pyspark") and (
+    shutil.which("java") or os.environ.get("JAVA_HOME")
+)
+
+# Tiny jobs spend their time compiling code, in Spark and in the JVM.
+QUICK = {
+    "spark.sql.shuffle.partitions": "2",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+}
+
+
+@pytest.fixture(scope="package")
+def session(tmp_path_factory):
+    if not HAS_SPARK and os.environ.get("CI") != "true":
+        pytest.skip("needs the spark extra and Java")
+    with local_session("local[2]", tmp_path_factory.mktemp("spark"), QUICK) as spark:
+        yield spark
+
+
+@pytest.fixture
+def spark(session):
+    """The shared session. No call may leave anything cached in it, even one that fails."""
+    yield session
+    assert session._jsparkSession.sharedState().cacheManager().isEmpty()
+    assert session.sparkContext._jsc.getPersistentRDDs().isEmpty()
+
+
+@pytest.fixture
+def scattered(spark, monkeypatch):
+    """The session with buckets, partitions and Arrow batches of a few rows each."""
+    monkeypatch.setattr("polars_offpolicy.spark._ties.MEMBERS_PER_BUCKET", 60)
+    monkeypatch.setattr("polars_offpolicy.spark._pairs.VALUES_PER_BUCKET", 4000)
+    settings = {
+        "spark.sql.shuffle.partitions": "3",
+        "spark.sql.adaptive.enabled": "false",
+        "spark.sql.autoBroadcastJoinThreshold": "-1",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "7",
+    }
+    before = {name: spark.conf.get(name) for name in settings}
+    for name, value in settings.items():
+        spark.conf.set(name, value)
+    yield spark
+    for name, value in before.items():
+        spark.conf.set(name, value)
