@@ -9,6 +9,7 @@ from polars_offpolicy._kernels import kernel, prefetch
 
 _AHEAD = 24
 _SHORT_SET = 32
+_BATCH = 512
 
 
 @kernel
@@ -105,6 +106,24 @@ def sum_values(
             prefetch(values, members[np.uint64(min(entry + 2 * _AHEAD, last))])
             total += values[np.uint32(members[np.uint64(entry)])]
         sums[index] = total
+
+
+@kernel
+def count_flags(
+    start: int, stop: int, offsets: Ints, members: Ints, flags: Ints, counts: Ints
+) -> None:
+    """Differences of a running count, as a loop for each short set would mispredict its end."""
+    running = np.empty(offsets[stop] - offsets[start] + 1, dtype=np.int32)
+    running[0] = 0
+    for low in range(start, stop, _BATCH):
+        high = min(low + _BATCH, stop)
+        batch, total = members[offsets[low] : offsets[high]], 0
+        for place in range(len(batch)):
+            total += flags[np.uint32(batch[place])]
+            running[place + 1] = total
+        for index in range(low, high):
+            first, end = offsets[index] - offsets[low], offsets[index + 1] - offsets[low]
+            counts[index] = running[np.uint64(end)] - running[np.uint64(first)]
 
 
 @kernel

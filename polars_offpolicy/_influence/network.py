@@ -34,7 +34,7 @@ class Reach:
 
     def has_ids(self, ids: pl.Series) -> bool:
         """Whether these are the same units in the same order."""
-        return self.ids.equals(ids, check_dtypes=True)
+        return ids is self.ids or self.ids.equals(ids, check_dtypes=True)
 
     def as_network(self) -> Network:
         """The sets as one hop of directed edges, to be matched with another table."""

@@ -124,7 +124,7 @@ class Sets:
         """For each owner, the number of flagged members of its set."""
         counts = np.empty(self.n_sets, dtype=np.int64)
         arguments = (self.offsets, self.members, flags.view(np.uint8), counts)
-        run_chunks(loops.sum_values, self.n_sets, *arguments, steps=len(self.members))
+        run_chunks(loops.count_flags, self.n_sets, *arguments, steps=len(self.members))
         return take(counts, self.set_of)
 
     def pool(self, values: Any) -> Floats:

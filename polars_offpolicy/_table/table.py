@@ -193,7 +193,7 @@ class Table:
             )
         influence = self.question.influence
         if influence and influence._prepared and influence._prepared.has_ids(ids):
-            return ids
+            return influence._prepared.ids
         lookup = Lookup(ids, self.experiments.codes)
         if lookup.n_distinct == self.n_rows:
             self.lookup = lookup

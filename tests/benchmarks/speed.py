@@ -5,6 +5,7 @@ process's peak. With words, only the comparisons that mention one of them run.
 """
 
 import argparse
+import compileall
 import importlib.util
 import json
 import os
@@ -68,6 +69,8 @@ def time_program(code):
 @cache
 def measure(folder, units, case):
     if case in PROGRAMS:
+        # As an installer would; the baseline's packages have their bytecode too.
+        compileall.compile_dir(Path(__file__).parents[2] / "polars_offpolicy", quiet=1)
         return {"seconds": min(time_program(PROGRAMS[case]) for _ in range(8))}
     if "ten times" in case:
         write_tables(folder / "large", 10 * units)

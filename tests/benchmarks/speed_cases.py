@@ -15,7 +15,7 @@ import polars as pl
 from tests.benchmarks.data import GITHUB
 
 ROW = pl.int_range(pl.len())
-SECONDS_PER_CASE = 6
+SECONDS_PER_CASE = 4
 
 
 def write_tables(folder, n):
