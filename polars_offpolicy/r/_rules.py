@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._errors import OffPolicyError, counted
 
 _ON_NUMBERS: dict[str, Callable[..., pl.Expr]] = {
     "==": operator.eq,
@@ -42,6 +42,10 @@ _ON_CONDITIONS: dict[str, Callable[..., pl.Expr]] = {
 }
 
 
+def _if_else(test: pl.Expr, yes: pl.Expr, no: pl.Expr) -> pl.Expr:
+    return pl.when(test.cast(pl.Boolean)).then(yes).when(~test.cast(pl.Boolean)).then(no)
+
+
 def rule_from_r(node: dict[str, Any], constant: Callable[[Any], Any]) -> pl.Expr:
     """Translate a variable, or a function of further rules and constants."""
     (name,) = node["name"]
@@ -49,14 +53,21 @@ def rule_from_r(node: dict[str, Any], constant: Callable[[Any], Any]) -> pl.Expr
         return pl.col(name)
     operands = [constant(operand) for operand in node["operands"]]
     operands = [each if isinstance(each, pl.Expr) else pl.lit(each) for each in operands]
+    try:
+        return _applied(name, operands)
+    except TypeError:
+        given = counted(len(operands), "argument")
+        raise OffPolicyError(f"In `rule`, {name} cannot take {given}.") from None
+
+
+def _applied(name: str, operands: list[pl.Expr]) -> pl.Expr:
     if name in _ON_NUMBERS:
         # R compares NaN as it does NA, where Polars would rank it above every number.
         return _ON_NUMBERS[name](*(each.cast(pl.Float64).fill_nan(None) for each in operands))
     if name in _ON_CONDITIONS:
         return _ON_CONDITIONS[name](*(each.cast(pl.Boolean) for each in operands))
     if name == "ifelse":
-        condition, yes, no = operands[0].cast(pl.Boolean), operands[1], operands[2]
-        return pl.when(condition).then(yes).when(~condition).then(no)
+        return _if_else(*operands)
     raise OffPolicyError(
         f"`rule` cannot use `{name}`. It can use "
         f"{', '.join([*_ON_NUMBERS, *_ON_CONDITIONS])} and ifelse."

@@ -23,6 +23,12 @@ def _two_arms(match: re.Match[str]) -> str:
     return f"match({_name(match[1])}, c({match[2]}, {match[3]})) - 1"
 
 
+def _as_number(match: re.Match[str]) -> str:
+    """A factor's codes are not its numbers, and a date's text is not one."""
+    is_text = "has type String" in match.string
+    return f"as.numeric({f'as.character({_name(match[1])})' if is_text else _name(match[1])})"
+
+
 def _rows(match: re.Match[str]) -> str:
     numbers = re.sub(r"\d+", lambda index: str(int(index[0]) + 1), match[1])
     return f"at row{'s' * (',' in numbers)} {numbers}"
@@ -38,7 +44,7 @@ _RULES: list[_Rule] = [
         rf"{_COLUMN}\.replace_strict\(\{{({_STRING}|\S+): 0, ({_STRING}|\S+): 1\}}, default=None\)",
         _two_arms,
     ),
-    (rf"{_COLUMN}\.cast\(pl\.Float64\)", lambda m: f"as.numeric(as.character({_name(m[1])}))"),
+    (rf"{_COLUMN}\.cast\(pl\.Float64\)", _as_number),
     (_COLUMN, lambda m: _name(m[1])),
     (r'df\["(\w+)"\]', r"df$\1"),
     (_QUOTED, r"\g<0>"),
@@ -58,6 +64,7 @@ _RULES: list[_Rule] = [
     (r"None for an open end", "NA for an open end"),
     (r"(?<=\()None\b|\bNone(?=\))", "NA"),
     (r"\bNone\b(?! of)", "NULL"),
+    (r"\bNoneType\b", "NULL"),
     (r"\bTrue\b", "TRUE"),
     (r"\bFalse\b", "FALSE"),
     (r"\ba null\b(?! hypothesis)", "an NA"),

@@ -21,6 +21,11 @@ entry_point <- function() {
 }
 
 start_python <- function() {
+  # rpy2 sets this. With reticulate loaded into such a process, it crashes on exit.
+  host <- Sys.getenv("PYTHON_SESSION_INITIALIZED")
+  if (startsWith(host, paste0("current_pid=", Sys.getpid(), ":"))) {
+    fail("This R runs inside Python. There, first run polars_offpolicy.r.attach().")
+  }
   if (!requireNamespace("reticulate", quietly = TRUE)) {
     fail("offpolicy needs the R package reticulate. ", install_remedy)
   }

@@ -16,7 +16,10 @@ in_level_order <- function(result, keys) {
     return(result)
   }
   ranks <- lapply(unname(result[keys]), function(key) {
-    if (inherits(key, "integer64")) bit64::rank.integer64(key) else key
+    if (inherits(key, "integer64")) {
+      return(bit64::rank.integer64(key))
+    }
+    if (is.character(key)) as_utf8(unclass(key)) else key
   })
   sorted <- result[do.call(order, c(ranks, method = "radix", na.last = FALSE)), , drop = FALSE]
   rownames(sorted) <- NULL

@@ -42,7 +42,9 @@ R_SETUP = """
 friends <- influence_from_edges(edges)
 teams <- influence_from_groups(team)
 two_stage <- Saturation(team, c("0.4" = 0.5, "0.8" = 0.5))
-linear <- function(verb, ...) verb(users, ..., unit = id, influence = friends, order = 1, design = 0.5)
+linear <- function(verb, ...) {
+  verb(users, ..., unit = id, influence = friends, order = 1, design = 0.5)
+}
 """
 
 CASES = {
@@ -58,7 +60,8 @@ CASES = {
     ),
     "options": (
         """linear(transport, y, z, target = list(low = 0.4, varied = p * 1.1), by = region,
-             sample_weight = x + 1, covariates = c(x, region), variance = "jackknife", level = 0.9)""",
+             sample_weight = x + 1, covariates = c(x, region), variance = "jackknife",
+             level = 0.9)""",
         lambda: op.transport(
             users,
             "y",

@@ -35,6 +35,10 @@ class Hosts:
         installer = ["Rscript", str(PACKAGE / "install.R"), "--no-pip", "--venv", sys.prefix]
         self.run([*installer, "--library", str(self.library)])
 
+    def libraries(self):
+        """R_LIBS with the package's library in front."""
+        return os.pathsep.join(filter(None, [str(self.library), os.environ.get("R_LIBS")]))
+
     def environment(self, **extra):
         """No variable says where Python is."""
         hints = ("OFFPOLICY_PYTHON", "RETICULATE_PYTHON", "VIRTUAL_ENV")

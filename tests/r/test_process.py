@@ -10,7 +10,7 @@ from tests.r.hosts import HOSTS
 
 SMALL = """
 users <- data.frame(y = sin(1:40), z = 0:1)
-small <- function(target = 0.5) transport(users, y, z, design = 0.5, target = target, variance = NULL)
+small <- function(target = 0.5) transport(users, y, z, 0.5, target, variance = NULL)
 """
 
 
@@ -21,7 +21,8 @@ def test_ten_thousand_calls_leave_memory_flat(hosts):
         + """
         megabytes <- function() {
           gc()
-          as.numeric(gsub("\\\\D", "", grep("VmRSS", readLines("/proc/self/status"), value = TRUE))) / 1024
+          resident <- grep("VmRSS", readLines("/proc/self/status"), value = TRUE)
+          as.numeric(gsub("[^0-9]", "", resident)) / 1024
         }
         outcomes <- c(answered = 0, refused = 0)
         memory <- sapply(1:10, function(round) {
@@ -43,7 +44,7 @@ _INTERRUPTED = """
 set.seed(1)
 large <- data.frame(y = rnorm(2e5), z = rbinom(2e5, 1, 0.5))
 stages <- list(
-  in_a_call = function() transport(large, y, z, design = 0.5, target = 1:20000 / 20001, variance = NULL),
+  in_a_call = function() transport(large, y, z, 0.5, 1:20000 / 20001, variance = NULL),
   in_r = function() for (i in 1:2e9) sqrt(i),
   asleep = function() Sys.sleep(300),
   in_a_call_again = function() stages$in_a_call()
@@ -108,6 +109,15 @@ def test_a_fork_is_refused_instead_of_hanging(hosts):
 def test_a_missing_python_names_the_installer(hosts):
     code = "report(tryCatch(small(), offpolicy_error = conditionMessage))"
     assert "r_bridge/install.R" in hosts.report(SMALL + code, OFFPOLICY_PYTHON="/no/such/python")
+
+
+def test_embedded_r_asks_for_attach_instead_of_starting_a_second_bridge(hosts):
+    code = """
+from rpy2 import robjects
+print(robjects.r("tryCatch(offpolicy::Blocked(), offpolicy_error = conditionMessage)")[0])
+"""
+    done = hosts.run([sys.executable, "-c", code], R_LIBS=hosts.libraries())
+    assert "polars_offpolicy.r.attach()" in done.stdout
 
 
 def test_python_works_without_rpy2():

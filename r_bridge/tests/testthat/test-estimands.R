@@ -58,6 +58,7 @@ test_that("estimands combine with list() and with c()", {
 
 test_that("requests that make no sense are refused", {
   expect_refusal(Exposure(rule = mean(count) > 1), "cannot use `mean`")
+  expect_refusal(Exposure(rule = pmin(count, 1, 2) > 0), "cannot take 3 arguments")
   expect_refusal(Exposure(rule = count > 1:2), "must be one number")
   expect_refusal(Exposure(rule = "count > 1"), "must be a condition")
   expect_refusal(Exposure(rule = count + 1), "such as count >= 2")

@@ -40,6 +40,17 @@ test_that("factors keep their unused levels and their order", {
   expect_equal(fit$estimate[1], mean(users$y[c(TRUE, FALSE)]))
 })
 
+test_that("keys beside a factor stay sorted", {
+  arm <- factor(users$region, c("south", "north"))
+  unmarked <- `Encoding<-`(c("\u00e9", "a"), "unknown")
+  seconds <- list(unmarked, bit64::as.integer64(c(5, -5)), haven::labelled(c(2, NA), c(two = 2)))
+  for (second in seconds) {
+    fit <- transport(users, y, z, 0.5, 0.5, by = c(arm, key = rep(second, n / 2)))
+    expect_equal(as.integer(fit$arm), c(1, 1, 2, 2))
+    expect_identical(fit$key, second[c(2, 1, 2, 1)])
+  }
+})
+
 test_that("factor ids are matched by label, not by code", {
   shuffled <- transform(users, id = factor(id, levels = rev(seq_len(n + 5))))
   edges <- data.frame(source = factor(ring$source), target = as.character(ring$target))
