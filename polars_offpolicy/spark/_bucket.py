@@ -72,7 +72,7 @@ class Bucket:
             weight for each in whole.question.estimands for weight in self._weigher.weights(each)
         ]
         self.sample = Sample(self._weigher.assignment, np.arange(table.n_rows) < len(self.segment))
-        self.unit, local = self.sample.unit, self.sample.local
+        self.unit, local = positions(self.sample.unit, table.n_units), self.sample.local
         self.sets, self.source = local.sets, local.source
         self.segment_of_source = take(
             table.segments.levels["segment"].to_numpy(), local.part_of_member
@@ -160,7 +160,7 @@ class _WholeCentring(Centring):
         share = divide(1, whole.n[:, sample])[segment]
         self._reached = share * bucket.reach[:, sample]
         self._own_share = share * bucket.is_own[:, sample]
-        self._inverse_unreached = divide(~uncentred[segment], 1 - self._reached)
+        self._inverse = divide(~uncentred[segment], 1 - self._reached)
 
     def centre(self, outcome: Floats) -> Floats:
         return self._centre
@@ -177,4 +177,4 @@ class _WholeCentring(Centring):
             )
         )
         shifts = mean_shifts(member, own, self._reached, self._own_share)
-        return coin_correction(bucket.sets, shifts, treated, chance, self._inverse_unreached)
+        return coin_correction(bucket.sets, shifts, treated, chance, self._inverse)

@@ -13,7 +13,7 @@ from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
-from polars_offpolicy._errors import OffPolicyError, examples
+from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy.spark._frames import to_polars
 
@@ -34,6 +34,13 @@ def read_columns(
     frame: DataFrame, schema: pl.Schema, columns: Sequence[Column], keep_input: bool = False
 ) -> DataFrame:
     """The columns under their keys. `keep_input` adds the whole row as the struct `INPUT`."""
+    carried = schema.items() if keep_input else [(each.label, each.dtype) for each in columns]
+    foreign = [name for name, dtype in carried if dtype == pl.Object]
+    if foreign:
+        raise OffPolicyError(
+            f"Arrow cannot carry the type of {counted(len(foreign), 'column')}: "
+            f"{examples(foreign)}. Cast or drop each first."
+        )
     # By position, since Spark reads dots in names as paths and ignores their case.
     place = {name: f"c{index}" for index, name in enumerate(schema)}
     frame = frame.toDF(*place.values())
@@ -86,14 +93,15 @@ def _computed(
     is_large = frame.sparkSession.conf.get("spark.sql.execution.arrow.useLargeVarTypes") == "true"
     types = to_arrow_schema(added, timezone="UTC", prefers_large_types=is_large)
     passed = [field for field in frame.schema if field.name not in read.values()]
+    # Timestamps arrive in the session's time zone, and the expressions were resolved in UTC.
+    inputs = to_arrow_schema(frame.select(*read.values()).schema, timezone="UTC")
 
     def evaluate(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             # Unread columns stay as nulls, so that positions and the height hold.
             unread = pl.repeat(None, batch.num_rows, eager=True)
-            rows = pl.DataFrame(
-                {name: pl.Series(batch[read[name]]) if name in read else unread for name in schema}
-            )
+            given = pl.DataFrame(batch.select(inputs.names).cast(inputs))
+            rows = pl.DataFrame({n: given[read[n]] if n in read else unread for n in schema})
             values = rows.select(*expressions, pl.int_range(pl.len()).alias("row")).drop("row")
             table = values.to_arrow(compat_level=pl.CompatLevel.oldest()).cast(types)
             for field in passed:

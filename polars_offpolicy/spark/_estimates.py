@@ -36,11 +36,13 @@ def estimate(job: Job) -> pl.DataFrame:
             "uncentred": whole.uncentred[:, rows.sample_of, None],
         }
         if question.variance is not None:
-            values |= variances(whole, ties, results, linear, correction, cache)
+            values |= variances(whole, ties, results, linear, correction, rows.kurtosis, cache)
 
         found = []
         for columns in np.split(np.arange(shape[2]), len(question.estimands)):
             found.append(Estimates((*shape[:2], len(columns)), joint=False))
             for name, each in values.items():
                 getattr(found[-1], name)[:] = np.broadcast_to(each, shape)[:, :, columns]
+            for outcome, mean in enumerate(rows.means.T):
+                found[-1].clear_rounding(outcome, list(range(len(columns))), mean)
         return tabulate(question, rows.levels, schema, found)

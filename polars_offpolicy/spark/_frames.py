@@ -23,8 +23,10 @@ class Cache(ExitStack):
 
     def keep(self, frame: DataFrame) -> DataFrame:
         """Persist with its lineage, so that Spark can rebuild what a lost executor held."""
-        frame.persist()
-        self.callback(frame.unpersist, blocking=True)
+        level = frame.storageLevel
+        if not (level.useMemory or level.useDisk):  # or the same plan is in the caller's cache
+            frame.persist()
+            self.callback(frame.unpersist, blocking=True)
         return frame
 
 

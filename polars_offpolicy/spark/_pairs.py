@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 from pyspark.sql.types import StructType
 
-from polars_offpolicy._arrays import Floats, distinct, offsets_of
+from polars_offpolicy._arrays import Floats, distinct, divide, offsets_of
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._table.lookup import Lookup
 from polars_offpolicy._variance.overlap import overlap_sums
@@ -30,6 +30,7 @@ from polars_offpolicy.spark._frames import (
 
 VALUES_PER_BUCKET = 12_000_000
 _STEPS_PER_BUCKET = 500_000_000
+_LONGEST_LISTS = 8
 
 
 def with_overlap_sums(results: DataFrame, width: int, entries: Floats, steps: Floats) -> DataFrame:
@@ -40,8 +41,8 @@ def with_overlap_sums(results: DataFrame, width: int, entries: Floats, steps: Fl
         sql.explode("members").alias("member"),
         sql.struct("id", "bucket", "values").alias("row"),
     )
-    lists = reached.repartition("member", "segment").groupBy("member", "segment")
-    lists = lists.agg(sql.collect_list("row").alias("rows")).select(
+    sources = reached.repartition("member", "segment").groupBy("member", "segment")
+    lists = sources.agg(sql.collect_list("row").alias("rows")).select(
         "segment",
         sql.col("rows.id").alias("ids"),
         sql.flatten("rows.values").alias("listed"),
@@ -56,8 +57,10 @@ def with_overlap_sums(results: DataFrame, width: int, entries: Floats, steps: Fl
 def count_buckets(entries: Floats, steps: Floats, width: int) -> int:
     """Enough buckets to bound each one's time and, as far as the hubs allow, its memory."""
     count = max(ceil(steps.sum() / _STEPS_PER_BUCKET), 1)
+    # No number of buckets makes the longest list shorter.
+    room = max(VALUES_PER_BUCKET / (width + 1), _LONGEST_LISTS * divide(steps, entries).max())
     # A bucket gets a source's list at most once, and with a chance of about reach / count.
-    while np.minimum(entries, steps / count).sum() * (width + 1) > VALUES_PER_BUCKET:
+    while np.minimum(entries, steps / count).sum() > room:
         count = ceil(count * 1.25)
     return count
 

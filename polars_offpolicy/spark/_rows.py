@@ -10,6 +10,7 @@ import polars as pl
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
+from pyspark.sql.types import StructField, StructType
 
 from polars_offpolicy._arrays import divide
 from polars_offpolicy._errors import OffPolicyError
@@ -19,7 +20,7 @@ from polars_offpolicy._result.cautions import warn_of_missing
 from polars_offpolicy._table import values
 from polars_offpolicy._table.table import Table, collect, number_keys
 from polars_offpolicy.spark._columns import INPUT, read_columns
-from polars_offpolicy.spark._faults import Check, Fault, fault_counts, replay, report_faults
+from polars_offpolicy.spark._faults import Fault, fault_counts, replay, report_faults
 from polars_offpolicy.spark._frames import Cache, to_polars
 from polars_offpolicy.spark._ids import Ids
 from polars_offpolicy.spark._scope import Job
@@ -43,13 +44,14 @@ class Rows:
         samples: For each sample, the key of an outcome that is null outside it, or None for all.
         sample_of: Each outcome's sample.
         n: Rows by segment and sample.
-        means: By segment and outcome.
+        means, kurtosis: By segment and outcome; the latter is the excess.
     """
 
     def __init__(self, job: Job, cache: Cache, keep_input: bool) -> None:
         self.question = question = job.question
         self.ids = Ids(question)
-        raw = read_columns(job.units, question.schema, question.needed, keep_input)
+        # Read once, so that the sums describe the same rows as all that follows.
+        raw = cache.keep(read_columns(job.units, question.schema, question.needed, keep_input))
         summary = self._checked_summary(raw.drop(INPUT))
         self.levels, frame = self._numbered(raw, summary)
         if question.by:
@@ -64,10 +66,11 @@ class Rows:
         self.samples = list(dict.fromkeys(of_outcome)) or [None]
         self.sample_of = [self.samples.index(key) for key in of_outcome]
         self.n = np.stack([summary[f"n {key}" if key else "rows"] for key in self.samples], axis=1)
-        self.means = np.zeros((self.count, len(question.outcomes)))
+        self.means, self.kurtosis = np.zeros((2, self.count, len(question.outcomes)))
         for index, column in enumerate(question.outcomes):
             total, n = (summary[f"{name} {column.key}"].fill_null(0) for name in ("sum", "n"))
             self.means[:, index] = divide(total.to_numpy(), n.to_numpy())
+            self.kurtosis[:, index] = summary[f"kurtosis {column.key}"].fill_null(0)
         frame = frame.select(
             *([self.ids.plain(question.unit).alias("id")] if question.unit else []),
             "segment",
@@ -77,7 +80,7 @@ class Rows:
             *(each.key for each in question.influence_groups),
             *([INPUT] if keep_input else []),
         )
-        self.frame = cache.keep(frame.repartition("id") if question.unit else frame)
+        self.frame = cache.keep(frame.repartition("id")) if question.unit else frame
 
     @property
     def in_samples(self) -> list[SparkColumn]:
@@ -111,14 +114,14 @@ class Rows:
         for column in (*question.outcomes, *chance_columns(question)):
             check = partial(_read, column)
             if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
-                _refuse_type(raw, column, check)
+                check(to_polars(raw.select(column.key).dropna().limit(3)))
             faults.append(Fault(sql.abs(_number(column)) == float("inf"), check))
             if column.role != "outcome":
                 faults.append(Fault(~_number(column).between(0, 1), check))
         totals = [
             aggregate(_number(column)).alias(f"{name} {column.key}")
             for column in question.outcomes
-            for name, aggregate in (("n", sql.count), ("sum", sql.sum))
+            for name, aggregate in (("n", sql.count), ("sum", sql.sum), ("kurtosis", sql.kurtosis))
         ]
         summary = to_polars(
             raw.groupBy(*(key.key for key in question.by)).agg(
@@ -143,8 +146,11 @@ class Rows:
             return pl.DataFrame(), raw.withColumn("segment", sql.lit(0))
         codes, levels = number_keys(self._keys(summary))
         listed = summary.select(pl.col(keys).name.prefix("level "), segment=codes)
+        # In the keys' own types, or a key could fail to find itself.
+        fields = [StructField(f"level {key}", raw.schema[key].dataType) for key in keys]
         table = raw.sparkSession.createDataFrame(
-            listed.to_arrow(compat_level=pl.CompatLevel.oldest())
+            listed.to_arrow(compat_level=pl.CompatLevel.oldest()),
+            StructType(fields).add("segment", "integer"),
         )
         same = [sql.col(key).eqNullSafe(sql.col(f"level {key}")) for key in keys]
         return levels, raw.join(sql.broadcast(table), same)
@@ -158,12 +164,6 @@ def _number(column: Column) -> SparkColumn:
 def _read(column: Column, rows: pl.DataFrame) -> object:
     reader = values.numbers if column.role == "outcome" else values.probabilities
     return reader(rows[column.key], column)
-
-
-def _refuse_type(raw: DataFrame, column: Column, check: Check) -> None:
-    if column.dtype != pl.Object:
-        check(to_polars(raw.select(column.key).filter(sql.col(column.key).isNotNull()).limit(3)))
-    raise OffPolicyError(f"The {column} has a type that Polars lacks. Cast it to a number.")
 
 
 def _treated(raw: DataFrame, column: Column) -> SparkColumn:

@@ -9,7 +9,7 @@ from pyspark.sql.types import IntegerType, StructField, StructType
 
 from polars_offpolicy._arrays import positions, take
 from polars_offpolicy._variance.degrees import moment_columns
-from polars_offpolicy._variance.dependence import largest_reach, mean_reach
+from polars_offpolicy._variance.dependence import mean_reach
 from polars_offpolicy.spark._bucket import Bucket, Whole
 from polars_offpolicy.spark._frames import to_vectors, vector_fields
 from polars_offpolicy.spark._ties import Ties
@@ -20,7 +20,7 @@ def summands(whole: Whole, ties: Ties) -> DataFrame:
 
     It has `segment`, and the vectors `linear`, `offset` and `correction` by outcome and weight,
     0 where the outcome is null. With a variance it also has the names and `size` of its set,
-    `in_sample`, `crowding` and `largest` by sample, and three `moments` for each weight.
+    `in_sample`, `crowding` and `largest` by sample, and the `moments` for each weight.
     """
     fields = [
         StructField("segment", IntegerType()),
@@ -62,7 +62,7 @@ def _design_columns(bucket: Bucket) -> dict[str, pa.Array]:
     columns = {
         "in_sample": bucket.in_sample,
         "crowding": np.stack([mean_reach(sets, reach) for reach in bucket.reach.T], axis=1),
-        "largest": np.stack([largest_reach(sets, reach) for reach in bucket.reach.T], axis=1),
+        "largest": np.stack([sets.largest(reach) for reach in bucket.reach.T], axis=1),
         "moments": np.stack(moments, axis=1),
     }
     return {name: to_vectors(values) for name, values in columns.items()}

@@ -13,20 +13,25 @@ from pyspark.sql import functions as sql
 from polars_offpolicy._arrays import Flags, Floats, distinct, divide
 from polars_offpolicy._influence.sets import sums_by
 from polars_offpolicy._variance.covariance import ALL_OVERLAP, Covariance, is_centred_for, leverage
-from polars_offpolicy._variance.degrees import degrees_from, row_loads
+from polars_offpolicy._variance.degrees import HUB_LOADS, MOMENTS, Sums, hub_loads, row_loads
 from polars_offpolicy.spark._bucket import Whole
 from polars_offpolicy.spark._frames import Cache, from_vectors, sum_by_segment, to_vectors
 from polars_offpolicy.spark._ties import Ties
 
-_LOADS = 3
-
 
 def variances(
-    whole: Whole, ties: Ties, results: DataFrame, means: Floats, corrections: Floats, cache: Cache
+    whole: Whole,
+    ties: Ties,
+    results: DataFrame,
+    means: Floats,
+    corrections: Floats,
+    kurtosis: Floats,
+    cache: Cache,
 ) -> dict[str, Any]:
-    """`variance`, `df` and `no_comparison` by segment, outcome and weight.
+    """`variance`, `df` and the causes for distrust, by segment, outcome and weight.
 
-    `means` and `corrections` are the means of those `results`, by the same axes.
+    `means` and `corrections` are the means of those `results`, by the same axes. `kurtosis`
+    is each outcome's excess.
     """
     question, (count, n_outcomes, n_weights) = whole.question, means.shape
     width, n_samples = n_outcomes * n_weights, len(whole.samples)
@@ -66,12 +71,14 @@ def variances(
     )
     if question.adjust == "center":
         covariance = covariance.with_centring(flat(corrections)[:, None] ** 2)
-    moments = flat(sums["moments"].reshape(*means.shape, _LOADS))
-    df = degrees_from(question, moments, flat(sums["loads"][:, :, None]), flat(share)[:, 0])
+    moments = flat(sums["moments"].reshape(*means.shape, MOMENTS))
+    loads, hubs = (flat(sums[name][:, :, None]) for name in ("loads", "hubs"))
+    degrees = Sums(moments, loads, hubs, flat(share)[:, 0])
     is_filled = n[:, :, None] > 0
     return {
         "variance": np.where(is_filled, covariance.variances().reshape(means.shape), np.nan),
-        "df": np.where(is_filled, df.reshape(means.shape), np.nan),
+        "df": np.where(is_filled, degrees.df(question).reshape(means.shape), np.nan),
+        "too_few_events": degrees.too_few_events(flat(kurtosis)[:, 0]).reshape(means.shape),
         "no_comparison": ~has_comparison[:, :, None] & is_filled,
     }
 
@@ -119,7 +126,8 @@ class _RowSums:
         self._whole, self._is_counted, self._pair_share = whole, is_counted, pair_share
         self._widths = {
             **dict.fromkeys(("pairs", "diagonal"), whole.n_weights),
-            **{"partners": 1, "crowding": 1, "loads": _LOADS, "moments": _LOADS * whole.n_weights},
+            **{"partners": 1, "crowding": 1, "hubs": HUB_LOADS},
+            **{"loads": MOMENTS, "moments": MOMENTS * whole.n_weights},
         }
 
     def total(self, rows: DataFrame) -> dict[str, Floats]:
@@ -143,11 +151,11 @@ class _RowSums:
         """For each outcome, what each row adds."""
         whole, count, width = self._whole, batch.num_rows, self._whole.n_weights
         segment, is_random = batch["segment"].to_numpy(), batch["size"].to_numpy()[:, None] > 0
-        in_sample, crowding, partners = (
+        in_sample, crowding, largest = (
             from_vectors(batch[name], len(whole.samples))
             for name in ("in_sample", "crowding", "largest")
         )
-        moments = from_vectors(batch["moments"], width, _LOADS)
+        moments, partners = from_vectors(batch["moments"], width, MOMENTS), largest
         if self._is_counted.any():
             values, sums = (from_vectors(batch[k]).reshape(count, -1) for k in ("values", "sums"))
             counted = sums[:, -len(whole.samples) :] * is_random
@@ -165,5 +173,8 @@ class _RowSums:
                 pairs = pairs * leverage(mine / n, self._pair_share[segment, sample])[:, None]
             loads = row_loads(1 / n, crowding[:, sample], mine, n)
             weighted = (loads[:, None] * moments).reshape(count, -1)
-            terms = np.column_stack([pairs, diagonal, mine, crowding[:, sample], loads, weighted])
+            hubs = hub_loads(batch["size"].to_numpy(), crowding[:, sample], largest[:, sample])
+            terms = np.column_stack(
+                [pairs, diagonal, mine, crowding[:, sample], hubs, loads, weighted]
+            )
             yield np.where(in_sample[:, sample, None] > 0, terms, 0.0)

@@ -36,7 +36,10 @@ def experiment(n=120, seed=0):
 
 
 def on_spark(spark, frame):
-    return spark.createDataFrame(frame.to_arrow(compat_level=pl.CompatLevel.oldest()))
+    from pyspark.sql.pandas.types import from_arrow_schema
+
+    table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
+    return spark.createDataFrame(table, from_arrow_schema(table.schema))
 
 
 def calls(spark, name, units, edges=None, directed=False, **arguments):

@@ -23,6 +23,7 @@ def session(tmp_path_factory):
     if not HAS_SPARK and os.environ.get("CI") != "true":
         pytest.skip("needs the spark extra and Java")
     with local_session("local[2]", tmp_path_factory.mktemp("spark"), QUICK) as spark:
+        spark.conf.set("spark.sql.session.timeZone", "America/New_York")  # which must not matter
         yield spark
 
 

@@ -136,3 +136,11 @@ def test_the_package_works_without_pyspark():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "`spark` extra" in done.stderr
+
+
+def test_a_column_that_arrow_cannot_carry_is_named(spark):
+    from polars_offpolicy import spark as ops
+
+    units = on_spark(spark, UNITS).selectExpr("*", "interval '1' year as term")
+    with pytest.raises(op.OffPolicyError, match="1 column: 'term'"):
+        ops.weights(units, "z", design=0.5, target=0.6)

@@ -139,3 +139,15 @@ def test_no_interference(scattered):
 def test_estimates_alone_and_a_wrong_design(spark):
     found = assert_same(spark, UNITS, outcome="y", design=0.1, target=0.2, variance=None)
     assert found["std_error"].is_null().all()
+
+
+def test_keys_of_awkward_types_keep_their_rows(spark):
+    row = pl.int_range(pl.len())
+    units = UNITS.with_columns(
+        score=pl.when(row % 3 == 0).then(np.nan).when(row % 6 == 1).then(-0.0).otherwise(0.0),
+        skipped=pl.datetime(2025, 3, 9, 2 + row % 2, 30),  # New York's clocks had no 02:30
+        instant=pl.datetime(2025, 1, 1 + row % 2, 1, time_zone="UTC"),
+        price=(row % 2).cast(pl.Decimal(10, 2)),
+    )
+    by = [pl.col("instant").dt.date().alias("day"), "score", "skipped", "instant", "price"]
+    assert_same(spark, units, outcome="y", design=0.5, target=0.7, by=by, variance=None)

@@ -1,0 +1,25 @@
+import re
+from pathlib import Path
+
+GUIDE = Path(__file__).resolve().parents[2] / "docs" / "spark.md"
+
+
+def test_the_guide_runs_and_collects_only_small_tables(spark, monkeypatch):
+    kind, collected = type(spark.range(1)), []
+    to_arrow = kind.toArrow
+
+    def watched(frame):
+        table = to_arrow(frame)
+        collected.append(table.num_rows)
+        return table
+
+    monkeypatch.setattr(kind, "toArrow", watched)
+    for name in ("collect", "toPandas", "toLocalIterator"):
+        monkeypatch.setattr(kind, name, None)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", GUIDE.read_text(), re.DOTALL):
+        exec(block, names)
+    assert names["spark"] is spark
+    assert names["result"]["n"].to_list() == [2000, 2000]
+    assert names["weighted"].columns[-3:] == ["weight", "weight_variance", "influence_size"]
+    assert 0 < max(collected) < 20
