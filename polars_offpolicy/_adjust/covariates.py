@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from polars_offpolicy._adjust.sample import Averages
-from polars_offpolicy._arrays import Floats, divide
+from polars_offpolicy._adjust.sample import Averages, Sample
+from polars_offpolicy._arrays import Flags, Floats, divide, take
+from polars_offpolicy._influence.sets import sums_by
 
 _COLLINEAR = 1e-10
+_MOST_ABSORBED = 0.1
+_MOST_BIAS = 1 / 3  # of a standard error
+
+
+def is_overfitted(absorbed: Floats, effect: Floats, variance: Floats) -> Flags:
+    """Whether the fit shrinks the error, or the effect, by enough to spoil an interval."""
+    return (absorbed > _MOST_ABSORBED) | (
+        absorbed * np.abs(effect) > _MOST_BIAS * np.sqrt(variance)
+    )
 
 
 class Regression:
@@ -31,6 +41,28 @@ class Regression:
             "sab,sb->sa", self._inverse, self._means(self._scaled * centred[:, None])
         )
         return outcome - (self._scaled * self._segments.each(slopes)).sum(axis=1)
+
+    def absorbed(self, sample: Sample) -> Floats:
+        """By segment, the share of an effect that the fit takes for the covariates' doing.
+
+        It is the part of each source's pattern of reach that the covariates span: their number
+        over n without interference, and 1 for indicators of the groups that were randomized.
+        """
+        sets, blocks = sample.local.sets, sample.assignment.blocks
+        by_source = sets.spread(self._scaled * np.reshape(self._segments.share, (-1, 1)))
+        size = sets.sizes * 1.0
+        if blocks is not None:
+            block, group = sample.local.blocks(blocks)
+            correlation, cells = blocks.correlation[block], sets.merged(group)
+            by_block = sums_by(group, by_source, len(group))[group]
+            by_source += correlation[:, None] * (by_block - by_source)
+            cell = sets.entries_in(cells, group)
+            mates = (np.bincount(cell)[cell] - 1) * correlation[sets.members]
+            size += sums_by(sets.set_of_entry(), mates, sets.n_sets)
+        linked = sets.sum(by_source)
+        cross = np.stack([self._means(linked * column[:, None]) for column in self._scaled.T], 1)
+        spanned = np.einsum("sab,sab->s", self._inverse, cross)
+        return divide(spanned, self._segments.mean(take(size, sets.set_of)))
 
     def _means(self, columns: Floats) -> Floats:
         return self._segments.sum(columns * np.reshape(self._segments.share, (-1, 1)))

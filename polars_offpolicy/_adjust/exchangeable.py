@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from polars_offpolicy._adjust.sample import Local
-from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, first_of, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, first_of, take
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._table.blocks import Blocks
@@ -24,9 +24,7 @@ class Exchangeable:
 
     def __init__(self, local: Local, blocks: Blocks, share: Values) -> None:
         sets = self._sets = local.sets
-        block = take(blocks.of_unit, local.source).astype(np.int64)
-        part = 0 if local.part_of_member is None else local.part_of_member.astype(np.int64)
-        self._group = distinct(part * len(blocks.size) + block)[1]
+        block, self._group = local.blocks(blocks)
         self._cells = sets.merged(self._group)
         self._cell_of_entry = sets.entries_in(self._cells, self._group)
         cell_size = np.bincount(self._cell_of_entry, minlength=len(self._cells.members))

@@ -11,6 +11,7 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, divide, positions, take
 from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._kernels import kernel
+from polars_offpolicy._table.blocks import Blocks
 from polars_offpolicy._weights.assignment import Assignment
 
 
@@ -31,7 +32,10 @@ class Averages:
     def sum(self, values: Floats) -> Floats:
         """The plain sum in each part."""
         if self.part is None:
-            return values.sum(axis=0, keepdims=True)
+            # Down the rows of a narrow matrix, `sum` is many times slower.
+            return (
+                values.sum(keepdims=True) if values.ndim == 1 else np.einsum("rc->c", values)[None]
+            )
         return sums_by(self.part, values, self.count)
 
     def mean(self, values: Floats) -> Floats:
@@ -59,6 +63,12 @@ class Local:
     sets: Sets
     source: Ints | None = None
     part_of_member: Ints | None = None
+
+    def blocks(self, blocks: Blocks) -> tuple[Ints, Ints]:
+        """Each member's block, and a number that it shares with that block's copies in its part."""
+        block = take(blocks.of_unit, self.source).astype(np.int64)
+        part = 0 if self.part_of_member is None else self.part_of_member.astype(np.int64)
+        return block, distinct(part * len(blocks.size) + block)[1]
 
 
 class Sample:

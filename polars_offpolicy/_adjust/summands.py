@@ -105,6 +105,13 @@ class Adjustment:
         return np.where(segments.n > 0, segments.mean(summands.linear) + shift, np.nan)
 
     @cached_property
+    def absorbed(self) -> Floats:
+        """By segment, the share of an effect that regressing out the covariates removes."""
+        if self._regression is None:
+            return np.zeros(self.sample.segments.count)
+        return self._regression.absorbed(self.sample)
+
+    @cached_property
     def _regression(self) -> Regression | None:
         covariates = self.sample.table.covariates
         if covariates is None:

@@ -53,7 +53,7 @@ def diagnose(
     """What the design can support at each target and order. It needs no outcome.
 
     Args:
-        outcome: Only for its missing rows, which leave the averages as they do in `transport`.
+        outcome: Only for its missing rows and its rarity, which count as in `transport`.
         order: One order, or a list of them to compare.
         wider: What the omitted distance is measured against, as in `sensitivity`.
         wider_order: The order on a larger influence, as in `sensitivity`.

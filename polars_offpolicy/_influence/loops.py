@@ -109,6 +109,18 @@ def sum_values(
 
 
 @kernel
+def largest_values(
+    start: int, stop: int, offsets: Ints, members: Ints, values: Floats, found: Floats
+) -> None:
+    """The largest value among each set's members."""
+    for index in range(start, stop):
+        largest = 0.0
+        for entry in range(offsets[index], offsets[index + 1]):
+            largest = max(largest, values[np.uint32(members[np.uint64(entry)])])
+        found[index] = largest
+
+
+@kernel
 def count_flags(
     start: int, stop: int, offsets: Ints, members: Ints, flags: Ints, counts: Ints
 ) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,6 +73,17 @@ class Experiments:
             )
         return matched
 
+    def warn_of_untied(self, sets: Sets) -> None:
+        """An experiment whose edges were all missed would pass for one without spillover."""
+        untied = self.keys.filter(np.bincount(self.of_unit, sets.sizes - 1) == 0)
+        if untied.height:
+            keys = [key[0] if len(key) == 1 else key for key in untied.head(6).rows()]
+            warn(
+                f"No edge ties two units in {counted(untied.height, 'experiment')} "
+                f"({examples(keys)}), so no unit affects another there. If that is not meant, "
+                "check that the edge table spells their keys and ids as the table does."
+            )
+
     def shared_with(self, schema: pl.Schema) -> list[str]:
         """The keys that another table has too."""
         return [name for name in self.keys.columns if name in schema]
@@ -99,7 +111,11 @@ def prepare(network: Network, ids: Any) -> Reach:
         ids = ids.to_series()
     if isinstance(ids, str | pl.Expr | pl.DataFrame | pl.LazyFrame):
         raise OffPolicyError('`prepare` takes the ids themselves, such as df["user_id"].')
-    ids = plain_ids(pl.Series(ids), "list of ids")
+    try:
+        ids = pl.Series(list(ids) if isinstance(ids, Set) else ids)
+    except (TypeError, OverflowError) as error:
+        raise OffPolicyError("`prepare` takes ids that are all integers or all text.") from error
+    ids = plain_ids(ids, "list of ids")
     if ids.has_nulls() or ids.is_empty():
         raise OffPolicyError(
             f"`prepare` needs the table's ids, but got {counted(len(ids), 'value')} of which "
@@ -136,6 +152,8 @@ def resolve(
         sets, outside = within_hops(edges, tails, heads, len(ids), network)
     if len(sets.members) == len(ids):
         _explain_no_ties(edges, tails, heads, ids, name)
+    elif experiments is not None:
+        experiments.warn_of_untied(sets)
     return Reach(ids, sets, outside)
 
 

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._arrays import Ints
+from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
 from polars_offpolicy._influence.network import Experiments, Reach, resolve
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.influence import Influence, Network
 from polars_offpolicy._table.ids import matchable
 from polars_offpolicy._table.table import Table
+
+_FEWEST_COPIES, _MOST_COPIES = 20, 0.8
 
 
 def influence_sets(table: Table, influence: Influence | None) -> Sets:
@@ -17,7 +20,10 @@ def influence_sets(table: Table, influence: Influence | None) -> Sets:
     if influence is None:
         return Sets.singletons(table.n_units)
     if influence._network is None:
-        return Sets.of_groups(table.groups(table.question.influence_groups))
+        group = table.groups(table.question.influence_groups)
+        if table.ids is None and table.question.by and table.segments.codes is not None:
+            _warn_of_copies(table, group, table.segments.codes)
+        return Sets.of_groups(group)
     reach = _reach(table, influence._network, influence._prepared)
     refuse_outsiders(table, reach.outside)
     return reach.sets
@@ -43,6 +49,19 @@ def refuse_outsiders(table: Table, outside: pl.DataFrame) -> None:
             f"{table.question.unit}: {examples(members)}. Add a row with its treatment for each "
             '(the outcome may be null), or pass unrandomized="hold" to keep them as they were '
             "under every policy. To analyse a subset, use `by` rather than a filter."
+        )
+
+
+def _warn_of_copies(table: Table, group: Ints, segment: Ints) -> None:
+    """Without `unit`, a long table's copies of a unit would each count as another coin."""
+    rows = pl.DataFrame({"group": group, "segment": segment, "treated": table.treated})
+    parts = rows.group_by("group", "segment").agg(pl.len(), pl.col("treated").sum())
+    mixed = parts.filter(pl.col("len") > 1).drop("segment")
+    if mixed.height >= _FEWEST_COPIES and mixed.is_duplicated().mean() > _MOST_COPIES:  # type: ignore[operator]
+        warn(
+            "The segments of `by` repeat the same groups with the same treatments, as a long "
+            "table of metrics does. Without `unit` each row counts as another unit, which "
+            "multiplies effects. Give `unit`, the id column."
         )
 
 

@@ -120,6 +120,13 @@ class Sets:
         """For each owner, the sum over its set."""
         return take(self.set_sums(values), self.set_of)
 
+    def largest(self, values: Floats) -> Floats:
+        """For each owner, the largest value in its set, or 0."""
+        found = np.empty(self.n_sets)
+        arguments = (self.offsets, self.members, np.ascontiguousarray(values, np.float64), found)
+        run_chunks(loops.largest_values, self.n_sets, *arguments, steps=len(self.members))
+        return take(found, self.set_of)
+
     def count(self, flags: Flags) -> Ints:
         """For each owner, the number of flagged members of its set."""
         counts = np.empty(self.n_sets, dtype=np.int64)

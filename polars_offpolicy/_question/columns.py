@@ -103,6 +103,10 @@ class Columns:
         return exact_column(self.schema, name)
 
     def _add(self, role: str, label: str, expression: pl.Expr, dtype: pl.DataType) -> Column:
+        if dtype == pl.Object:
+            raise OffPolicyError(
+                f"The `{role}` column {label!r} holds Python objects. Make it numbers or text."
+            )
         column = Column(role, label, f"#{len(self.needed)}", expression, dtype)
         self.needed.append(column)
         return column

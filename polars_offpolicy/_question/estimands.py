@@ -13,6 +13,7 @@ from polars_offpolicy._errors import OffPolicyError, examples
 Named: TypeAlias = Literal["mean", "treated", "control", "direct", "indirect", "total"]
 Range: TypeAlias = tuple[float | None, float | None]
 
+_HIGHEST_DERIVATIVE = 30
 RULE_SCHEMA = pl.Schema(
     {"own": pl.Int64, "count": pl.Int64, "share": pl.Float64, "others": pl.Int64, "size": pl.Int64}
 )
@@ -30,10 +31,10 @@ class Derivative:
     k: int
 
     def __post_init__(self) -> None:
-        if not is_whole(self.k, 1):
+        if not is_whole(self.k, 1) or self.k > _HIGHEST_DERIVATIVE:
             raise OffPolicyError(
-                f"op.Derivative takes a whole number from 1 up, not {self.k!r}. "
-                'The curve itself is estimand="mean".'
+                f"op.Derivative takes a whole number from 1 up to {_HIGHEST_DERIVATIVE}, not "
+                f'{self.k!r}. The curve itself is estimand="mean".'
             )
 
 

@@ -24,8 +24,8 @@ from polars_offpolicy._variance.degrees import RELIABLE_DF
 from polars_offpolicy._weights.weight import Weight
 
 OVERFLOW = (
-    "the weights overflow, or are all zero. Use a lower `order`, smaller influence sets, or a "
-    "target nearer the design"
+    "the weights or outcomes overflow, or all weights are zero. Use a lower `order`, smaller "
+    "influence sets, or a target nearer the design"
 )
 UNCENTRED = (
     "one randomized treatment reaches every averaged unit, so there is nothing to centre on and "
@@ -35,8 +35,16 @@ _NO_COMPARISON = (
     "all units overlap, so the data hold no variance estimate. Use smaller influence sets or "
     'larger segments, or under coin flips variance="bound"'
 )
+_OVERFITTED = (
+    "the `covariates` are so many, for the number of independent units or groups, that they "
+    "absorb part of the effect. Use fewer, and no indicators of the groups that share treatments"
+)
+_FEW_EVENTS = (
+    "the outcome is so rare or skewed that a handful of units decide the estimate. Cap extreme "
+    "values, pool segments, or use a target nearer the design"
+)
 _FEW_DF = (
-    f"df is below {RELIABLE_DF}: a few large weights or independent groups decide the estimate, "
+    f"df is below {RELIABLE_DF}: a few large weights, hubs or groups decide the estimate, "
     "and the interval may miss far more often than stated. Use a target nearer the design, a "
     "lower `order`, or more units"
 )
@@ -100,6 +108,8 @@ def causes_of(found: Estimates, has_variance: bool) -> dict[str, Flags]:
         UNCENTRED: found.uncentred,
         _NO_COMPARISON: found.no_comparison,
         _FEW_DF: found.df < RELIABLE_DF,
+        _OVERFITTED: found.overfitted,
+        _FEW_EVENTS: found.too_few_events,
     }
 
 

@@ -8,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
+from polars_offpolicy._adjust.covariates import is_overfitted
 from polars_offpolicy._adjust.sample import Sample
 from polars_offpolicy._adjust.summands import Adjustment, Linearised
 from polars_offpolicy._arrays import Flags, Floats, take
 from polars_offpolicy._question.question import Policy
-from polars_offpolicy._variance.degrees import Degrees
+from polars_offpolicy._variance.degrees import Degrees, excess_kurtosis
 from polars_offpolicy._variance.dependence import Dependence
 from polars_offpolicy._weights.span import interpolation
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
 _VALUES_PER_PASS = 64_000_000
+_ROUNDING = 1e-14
 
 
 class Estimates:
@@ -28,7 +30,15 @@ class Estimates:
         self.estimate, self.variance, self.df = np.full((3, *shape), np.nan)
         self.n, self.n_dropped = np.zeros((2, *shape), dtype=np.int64)
         self.uncentred, self.no_comparison = np.zeros((2, *shape), dtype=np.bool_)
+        self.overfitted, self.too_few_events = np.zeros((2, *shape), dtype=np.bool_)
         self.covariance = np.zeros((*shape, shape[2] if joint else 0))
+
+    def clear_rounding(self, outcome: int, columns: list[int], mean: Floats) -> None:
+        """A constant outcome leaves rounding errors whose ratio would pass for significance."""
+        estimate, variance = self.estimate[:, outcome, columns], self.variance[:, outcome, columns]
+        is_noise = np.abs(estimate) + np.sqrt(variance) < _ROUNDING * np.abs(mean)[:, None]
+        self.estimate[:, outcome, columns] = np.where(is_noise, 0.0, estimate)
+        self.variance[:, outcome, columns] = np.where(is_noise, 0.0, variance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +112,35 @@ class Runner:
                     continue
                 found.uncentred[place] = analysis.adjustment.uncentred[:, None, None]
                 self._fill(found, analysis, outcomes, blocks)
-                if table.question.variance is not None:
-                    df = np.stack([analysis.degrees.of(weights[each]) for each in columns], axis=1)
-                    found.df[place] = np.where(sample.segments.n[:, None] > 0, df, np.nan)[:, None]
-                    found.no_comparison[place] = ~analysis.dependence.has_comparison[:, None, None]
+                self._judge(found, analysis, outcomes, {each: weights[each] for each in columns})
         return found
+
+    def _judge(
+        self, found: Estimates, analysis: Analysis, outcomes: list[int], weights: dict[int, Weight]
+    ) -> None:
+        """Fill in what decides `reliable`."""
+        question, segments = self.table.question, analysis.sample.segments
+        if question.variance is None and not question.covariates:
+            return
+        has_variance = question.variance is not None
+        sums = {
+            column: analysis.degrees.sums(each) for column, each in weights.items() if has_variance
+        }
+        for index in outcomes:
+            outcome = take(self.table.outcomes[index], analysis.sample.rows)
+            mean, kurtosis = segments.mean(outcome), excess_kurtosis(outcome, segments)
+            for column, weight in weights.items():
+                place = np.s_[:, index, column]
+                found.overfitted[place] = is_overfitted(
+                    analysis.adjustment.absorbed * bool(weight.terms),
+                    found.estimate[place] - weight.mean * mean,
+                    found.variance[place],
+                )
+                if has_variance:
+                    found.df[place] = np.where(segments.n > 0, sums[column].df(question), np.nan)
+                    found.too_few_events[place] = sums[column].too_few_events(kurtosis)
+                    found.no_comparison[place] = ~analysis.dependence.has_comparison
+            found.clear_rounding(index, list(weights), mean)
 
     def _blocks(
         self,

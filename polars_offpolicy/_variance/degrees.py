@@ -1,61 +1,109 @@
 """Degrees of freedom, judged from the design: the largest weights are the ones not drawn.
 
-1 / df adds two sources of noise in a variance estimate: heavy tails, and overlapping pairs. The
-constants were set with the coverage benchmark; docs/method.md has the formula.
+1 / df adds the sources of noise in a variance estimate: heavy tails, overlapping pairs and a
+dominant hub. The constants were set by simulation; docs/method.md has the formula.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from polars_offpolicy._arrays import Floats, Ints, distinct, divide, take
+from polars_offpolicy._adjust.sample import Averages
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, divide, take
 from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._question.designs import Blocked
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._variance.dependence import Dependence
 from polars_offpolicy._weights.weight import Weight
 
 RELIABLE_DF = 10
+MOMENTS, HUB_LOADS = 4, 2  # the widths of `moment_columns` and `hub_loads`
 _OUTCOME_TAILS = (1, 4)
 _PAIR_NOISE = 1 / 3
+_HUB_NOISE = 0.4
 _HUB_BIAS = 1 / 2
+_FEWEST_EVENTS = 5
 
 
-def row_loads(share: Floats, crowding: Floats, partners: Floats, n: Floats) -> Floats:
-    """Each row's factors on E U^2, on its tail, and on E U^2 again for the overlap."""
-    alike = np.maximum(divide(crowding**2, partners), 1)
-    return np.stack([share**2, share**4 * alike, share**2 * partners / n], axis=1)
+def row_loads(share: Values, crowding: Floats, partners: Floats, n: Values) -> Floats:
+    """Each row's factors on its `moment_columns`."""
+    loads = np.empty((len(partners), MOMENTS))
+    loads[:, 0], loads[:, 3] = share**2, share**4
+    loads[:, 1] = share**4 * np.maximum(divide(crowding**2, partners), 1)
+    loads[:, 2] = share**2 / n * partners
+    return loads
+
+
+def hub_loads(size: Ints, crowding: Floats, largest: Floats) -> Floats:
+    """Over rows these add up to the sources' squared reach, and to about its fourth power."""
+    return np.stack([size * crowding, largest**2 * largest]).T
 
 
 def moment_columns(second: Floats, fourth: Floats) -> Floats:
     """What the loads multiply. Outcomes move with the weight, so a summand's tail is heavier."""
     tail = fourth * np.clip(divide(fourth, 2 * second**2), *_OUTCOME_TAILS)
-    return np.stack([second, tail, second], axis=1)
+    return np.stack([second, tail, second, fourth], axis=1)
 
 
-def degrees_from(question: Question, sums: Floats, loads: Floats, pair_share: Floats) -> Floats:
-    """By segment, from the sums of loads times moments, and of the loads alone. At least 1."""
-    second, tail, overlap = np.where(sums[:, :1] == 0, loads, sums).T
-    noise = tail / second**2 + _PAIR_NOISE * pair_share
-    if question.variance == "hac" and question.adjust != "center":
-        # Only centred estimates correct for the leverage of the rows that share a hub.
-        noise += _HUB_BIAS * np.maximum(overlap / second - pair_share, 0)
-    return np.maximum(np.nan_to_num(1 / noise, posinf=0), 1)
+def excess_kurtosis(outcome: Floats, segments: Averages) -> Floats:
+    """By segment."""
+    squares = (outcome - segments.each(segments.mean(outcome))) ** 2
+    return divide(segments.mean(squares * squares), segments.mean(squares) ** 2) - 3
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """By segment: sums of loads times moments, of loads, of hub loads, and the overlap share."""
+
+    moments: Floats
+    loads: Floats
+    hubs: Floats
+    pair_share: Floats
+    block_noise: Values = 0.0
+
+    def df(self, question: Question) -> Floats:
+        """At least 1."""
+        second, tail, overlap, _ = np.where(self.moments[:, :1] == 0, self.loads, self.moments).T
+        dominance = divide(self.hubs[:, 1], self.hubs[:, 0] ** 2)
+        noise = tail / second**2 + _PAIR_NOISE * self.pair_share + _HUB_NOISE * dominance**2
+        if question.variance == "hac" and question.adjust != "center":
+            # Only centred estimates correct for the leverage of the rows that share a hub.
+            noise += _HUB_BIAS * np.maximum(overlap / second - self.pair_share, 0)
+        return np.maximum(np.nan_to_num(1 / (noise + self.block_noise), posinf=0), 1)
+
+    def too_few_events(self, kurtosis: Floats) -> Flags:
+        """Whether an outcome's rare values would meet the large weights too seldom."""
+        return self.moments[:, 0] ** 2 < _FEWEST_EVENTS * kurtosis * self.moments[:, 3]
 
 
 class Degrees:
     """The degrees of freedom of any weight on one sample."""
 
     def __init__(self, dependence: Dependence) -> None:
-        self._sample = dependence.sample
-        segments, partners = self._sample.segments, dependence.partners
-        share = np.broadcast_to(segments.share, len(partners))
-        self._loads = row_loads(share, dependence.crowding, partners, segments.each(segments.n))
+        sample = self._sample = dependence.sample
+        segments = sample.segments
+        self._pair_share = segments.mean(dependence.partners) / segments.n
+        self._block_noise: Values = 0.0
+        if isinstance(sample.table.question.design, Blocked) and dependence.has_whole_blocks:
+            # A fixed count ties a block's weights together without making them alike.
+            self._block_noise = dependence.draw_concentration()
+            dependence = Dependence(sample, by_source=True)
+        sets, crowding = dependence.local.sets, dependence.crowding
+        n = segments.each(segments.n)
+        self._loads = row_loads(segments.share, crowding, dependence.partners, n)
         self._load_sums = segments.sum(self._loads)
-        self._pair_share = segments.mean(partners) / segments.n
+        size = take(sets.sizes, sets.set_of)
+        self._hubs = segments.sum(hub_loads(size, crowding, sets.largest(sets.reach)))
         self._pooled: tuple[Ints, Ints, Ints, Floats] | None = None
 
     def of(self, weight: Weight) -> Floats:
         """By segment."""
+        return self.sums(weight).df(self._sample.table.question)
+
+    def sums(self, weight: Weight) -> Sums:
+        """What they are computed from."""
         segments, moments = self._sample.segments, weight.moments
         columns = moment_columns(moments.second, moments.fourth)
         if moments.kind is None:
@@ -63,7 +111,7 @@ class Degrees:
         else:
             segment, kind, loads = self._by_kind(moments.kind)
             sums = sums_by(segment, loads * columns[kind], segments.count)
-        return degrees_from(self._sample.table.question, sums, self._load_sums, self._pair_share)
+        return Sums(sums, self._load_sums, self._hubs, self._pair_share, self._block_noise)
 
     def _by_kind(self, kind_of_unit: Ints) -> tuple[Ints, Ints, Floats]:
         """The loads pooled by segment and kind, which all targets of a curve share."""

@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._adjust.sample import Local, Sample
-from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, distinct, first_of, take
-from polars_offpolicy._errors import OffPolicyError, counted
-from polars_offpolicy._influence.sets import Sets, sums_by
+from polars_offpolicy._adjust.sample import Sample
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, take
+from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._kernels import kernel
 from polars_offpolicy._variance.bound import bound_sums
 from polars_offpolicy._variance.covariance import (
@@ -20,6 +19,7 @@ from polars_offpolicy._variance.covariance import (
     is_short_pass,
     leverage,
 )
+from polars_offpolicy._variance.draws import Draws
 from polars_offpolicy._variance.overlap import overlap_sums, pair_steps
 
 
@@ -28,22 +28,25 @@ def mean_reach(sets: Sets, reach: Floats) -> Floats:
     return sets.sum(reach) / np.maximum(take(sets.sizes, sets.set_of), 1)
 
 
-def largest_reach(sets: Sets, reach: Floats) -> Floats:
-    """For each owner, the largest reach of a member of its set."""
-    largest = np.maximum.reduceat(np.append(reach[sets.members], 0), sets.offsets[:-1])
-    return take(largest * (sets.sizes > 0), sets.set_of)
-
-
 class Dependence:
     """Which rows of a sample share an independent draw of the design."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, by_source: bool = False) -> None:
+        """`by_source` passes over the blocks, and ties rows by their influence sets alone."""
         self.sample = sample
         self._variance = sample.table.question.variance
         self._adjust = sample.table.question.adjust
-        self._own_draw: Ints | None = None
-        self.local = self._draws()
+        blocks = sample.assignment.blocks
+        self._draws = None if blocks is None or by_source else Draws(sample, blocks)
+        self.local = sample.local if self._draws is None else self._draws.local
+        self.has_whole_blocks = self._draws is not None and self._draws.has_whole_blocks
         self._overlap: Floats | None = None
+
+    def draw_concentration(self) -> Floats:
+        """By segment, one over the effective number of draws that its rows belong to."""
+        assert self._draws is not None
+        segments = self.sample.segments
+        return segments.mean(self._draws.own_sums(np.zeros(self.sample.n_rows) + segments.share))
 
     def covariances(self, blocks: Sequence[Sequence[Floats]]) -> list[Covariance]:
         """For each block of summand columns, the covariance of their averages."""
@@ -56,6 +59,8 @@ class Dependence:
         for index, column in enumerate(columns):
             centred = column - segments.each(segments.mean(column)) if is_centred else column
             values[:, index] = centred * segments.share
+        if self._draws is not None:
+            values[:, : len(columns)] = self._draws.without_counts(values[:, : len(columns)])
         for index, measure in enumerate(measures, len(columns)):
             values[:, index] = measure
 
@@ -88,7 +93,7 @@ class Dependence:
         sets = self.local.sets
         if self._variance == "hac" or is_short_pass(pair_steps(sets), len(sets.members)):
             return self._measured()[:, 0]
-        return largest_reach(sets, sets.reach)
+        return sets.largest(sets.reach)
 
     @cached_property
     def overlap_share(self) -> Floats:
@@ -134,9 +139,8 @@ class Dependence:
         products = np.zeros((2, segments.count, int((widths**2).sum())))
         segment = np.zeros(len(values), dtype=np.int32) if segments.part is None else segments.part
         emphasis = emphasis * (take(sets.sizes, sets.set_of) > 0)
-        diagonal = values
-        if self._own_draw is not None:
-            diagonal = sums_by(self._own_draw, values, len(values))[self._own_draw]
+        # A diagonal over rows, not draws, would undo the gain from matching.
+        diagonal = values if self._draws is None else self._draws.own_sums(values)
         _add_products(segment, np.asarray(emphasis), widths, values, sums, diagonal, *products)
         found: list[tuple[Floats, Floats]] = []
         for part, width in zip(
@@ -145,26 +149,6 @@ class Dependence:
             pairs, diagonal = part.reshape(2, -1, width, width)
             found.append(((pairs + pairs.mT) / 2, diagonal))
         return found
-
-    def _draws(self) -> Local:
-        sample, assignment = self.sample, self.sample.assignment
-        if assignment.blocks is None:
-            return sample.local
-        block, random = assignment.blocks.of_unit, assignment.own_random
-        is_whole = assignment.whole_blocks[block] | ~random
-        if self._variance == "jackknife" and not is_whole.all():
-            large = counted(len(np.unique(block[~is_whole])), "large block")
-            raise OffPolicyError(
-                f'variance="jackknife" is guaranteed only over many independent blocks, and this '
-                f'design has {large}. Use variance="hac".'
-            )
-        draw = distinct(np.where(is_whole, len(block) + block, np.arange(len(block))))[1]
-        # The floor's diagonal is then over draws, or it would undo the gain from matching.
-        own = take(np.where(random, draw, len(draw) + np.arange(len(draw))), sample.unit)
-        self._own_draw = classify(sample.n_rows, sample.segments.part, own)[0]
-        return sample.localise(
-            assignment.sets.merged(draw), random[first_of(draw)], sample.segments
-        )
 
 
 @kernel

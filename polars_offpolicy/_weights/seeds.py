@@ -10,7 +10,7 @@ from polars_offpolicy._question.designs import Saturation
 from polars_offpolicy._table.blocks import Blocks
 from polars_offpolicy._table.table import Table
 
-_FEWEST_CELLS = 4
+_FEWEST_CELLS, _MOST_CELLS = 4, 32
 _MOST_OVERLAP = 500
 _MOST_OVERLAP_SHARE = 1 / 15
 
@@ -34,4 +34,8 @@ def whole_blocks(blocks: Blocks, table: Table, influence: Sets) -> Flags:
     if table.experiment_of_unit is not None:
         units[blocks.of_unit] = np.bincount(table.experiment_of_unit)[table.experiment_of_unit]
     affordable = np.minimum(_MOST_OVERLAP, _MOST_OVERLAP_SHARE * units)
-    return (blocks.size < _FEWEST_CELLS * cell_size) | (overlap <= affordable)
+    may_be_whole = overlap <= affordable
+    if table.question.variance != "jackknife" and table.question.adjust == "center":
+        # Centring within such a block does as well, and keeps the degrees of freedom.
+        may_be_whole &= blocks.size < _MOST_CELLS * cell_size
+    return may_be_whole | (blocks.size < _FEWEST_CELLS * cell_size)

@@ -237,6 +237,7 @@ def designs(draws):
     shares = {0.2: 0.5, 0.8: 0.5}
     cases = {
         "complete": (graph, op.Blocked()),
+        "complete, 20% treated": (graph, op.Blocked()),
         "4 blocks": (graph, op.Blocked(unit // 500)),
         "blocks of 20": (graph, op.Blocked(unit // 20)),
         "blocks of 20, local ties": (ring, op.Blocked(unit // 20)),
@@ -251,7 +252,8 @@ def designs(draws):
     }
     parts = []
     for (name, (population, design)), order in product(cases.items(), (1, 2)):
-        experiments = with_and_without_noise(population, MODELS[order], design=design)
+        share = 0.2 if "20%" in name else None
+        experiments = with_and_without_noise(population, MODELS[order], design=design, share=share)
         try:
             parts.append(mean_cells(experiments, draws, order, [0.6, 1.0], design=name))
         except op.NotIdentifiedError:
