@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import inspect
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, get_args
 
 import polars as pl
@@ -17,8 +17,8 @@ import polars as pl
 from polars_offpolicy._cli import network, policies, reading, values
 from polars_offpolicy._cli.units import Kind, Units
 from polars_offpolicy._cli.wording import flag, naming
-from polars_offpolicy._options import options
 from polars_offpolicy._question.question import Adjust, Unrandomized, Variance
+from polars_offpolicy._scoped_options import scoped_options
 
 _ONE: dict[str, Any] = {"metavar": "COLUMN"}
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
@@ -130,19 +130,11 @@ def read_question(
     return frame, asked | linked
 
 
-@contextmanager
-def work_options(arguments: Namespace) -> Iterator[None]:
+def work_options(arguments: Namespace) -> AbstractContextManager[None]:
     """`op.options` as the flags set them, for the length of one call."""
     changes = {name: value for name in _LIMITS if (value := getattr(arguments, name)) is not None}
     changes |= {"progress": False} if arguments.no_progress else {}
-    before = {name: getattr(options, name) for name in changes}
-    try:
-        for name, value in changes.items():
-            setattr(options, name, value)
-        yield
-    finally:
-        for name, value in before.items():
-            setattr(options, name, value)
+    return scoped_options(changes)
 
 
 def answer(

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
-from polars_offpolicy._options import options
+from polars_offpolicy._scoped_options import scoped_options
 from polars_offpolicy.r._arguments import keywords_of, public, release, value_of
 from polars_offpolicy.r._columns import series_to_r
 from polars_offpolicy.r._sexp import from_r, set_pending_interrupt, to_r
@@ -57,7 +55,7 @@ def _condition(problem: Exception, base: type[Exception]) -> dict[str, Any]:
 
 def _run(request: dict[str, Any]) -> dict[str, Any] | None:
     release(request["released"])
-    with _options(keywords_of(request["options"])):
+    with scoped_options(keywords_of(request["options"])):
         if "check" in request:
             value_of(request["check"])
             return None
@@ -81,16 +79,3 @@ def _keys_as_rows(result: pl.DataFrame, frame: pl.DataFrame, keys: list[str]) ->
         found = wanted.join(known, on="key", how="left", nulls_equal=True, maintain_order="left")
         result = result.with_columns(found["row"].alias(returned.name))
     return result
-
-
-@contextmanager
-def _options(settings: dict[str, Any]) -> Iterator[None]:
-    """Apply R's options for one call, and leave an embedding Python's as they were."""
-    before = {name: getattr(options, name) for name in settings}
-    try:
-        for name, value in settings.items():
-            setattr(options, name, value)
-        yield
-    finally:
-        for name, value in before.items():
-            setattr(options, name, value)
