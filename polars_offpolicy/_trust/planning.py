@@ -103,7 +103,7 @@ class Trial:
         draws = self._study.draws
         if draws == 0:
             return dict.fromkeys(("std_error", "mde", "coverage"), self._level * np.nan)
-        errors, halves = np.empty((2, draws, *self._level.shape))
+        errors, halves, variances = np.empty((3, draws, *self._level.shape))
         for draw in with_progress(range(draws), draws, "Simulated experiments"):
             with warnings.catch_warnings():
                 # The first draw has given these already.
@@ -111,11 +111,13 @@ class Trial:
                 runner, weights = self._run_once()
             found = runner.run(weights)
             errors[draw], halves[draw] = found.estimate[0] - self._level, self._half_width(found)
+            variances[draw] = found.variance[0]
         # An effect is found when, added to the error, it carries the interval past zero.
         needed = np.quantile([halves - errors, halves + errors], self._study.power, axis=1)
         covered = (np.abs(errors) <= halves + 1e-12 * np.abs(self._level)).mean(axis=0)
         return {
-            "std_error": errors.std(axis=0, ddof=1),
+            # Not the spread of the errors, which is 0 for a level at the design.
+            "std_error": np.sqrt(variances.mean(axis=0)),
             "mde": np.maximum(needed.mean(axis=0), 0),
             "coverage": np.where(np.isnan(needed[0]), np.nan, covered),
         }

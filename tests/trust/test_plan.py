@@ -83,3 +83,10 @@ def test_refusals(options, message):
     units = pl.DataFrame({"unit": range(2000)}).with_columns(group=pl.col("unit") // 4)
     with pytest.raises(op.OffPolicyError, match=message):
         op.plan(units, **{"target": 0.8, **options})
+
+
+def test_a_level_at_the_design_has_the_error_that_its_interval_uses():
+    found = op.plan(UNITS, target=0.8, outcome_sd=2, draws=20).row(0, named=True)
+    assert found["probability"] == 0.8
+    assert found["std_error"] == pytest.approx(2 / 20, rel=0.01)
+    assert found["mde"] == pytest.approx(1.97 * found["std_error"], rel=0.01)
