@@ -40,4 +40,6 @@ def draw(rows: pl.DataFrame, canvas: Canvas) -> alt.TopLevelMixin:
         ]
         charts.append((title, alt.layer(*layers)))
     note = f"Intervals are not reliable below the dotted line, at {RELIABLE_DF} degrees of freedom."
+    if not rows.filter(pl.col("df") >= RELIABLE_DF)["reliable"].all():
+        note = f"Pale points are not reliable. The dotted line is at {RELIABLE_DF}."
     return canvas.arrange(charts, note)

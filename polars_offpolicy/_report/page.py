@@ -74,7 +74,8 @@ def _contents(found: Findings) -> dict[str, Any]:
         for effect in found.effects
         if isinstance(effect.result, pl.DataFrame)
     ]
-    sentences.append([words.support(row) for row in once.to_dicts()])
+    curves = found.curve.iter_slices(targets)
+    sentences.append([words.support(*each) for each in zip(once.to_dicts(), curves, strict=True)])
     shown = np.linspace(0, targets - 1, _DIAGNOSED_TARGETS).round().astype(int).tolist()
     diagnosed = found.diagnostics.filter((pl.int_range(pl.len()) % targets).is_in(shown))
     by_policy, reliable = named | {"policy": "Policy"}, {"reliable": "Reliable"}

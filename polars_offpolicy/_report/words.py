@@ -66,11 +66,16 @@ def headline(effect: str, row: dict, level: float) -> str:
     )
 
 
-def support(row: dict) -> str:
-    """One row of the diagnostics."""
+def support(row: dict, curve: pl.DataFrame) -> str:
+    """One row of the diagnostics, which know nothing of covariates, and its part of the curve."""
     low, high = row["supported_low"], row["supported_high"]
     if low is None:
         return "No share treated has a reliable interval."
+    if not curve.filter(pl.col("target").is_between(low, high))["reliable"].all():
+        return (
+            f"The design supports policies that treat {low:.0%} to {high:.0%} of units, but not "
+            "all of their intervals are reliable. The warnings say why."
+        )
     if (low, high) == (0, 1):
         return "Under the assumptions below, intervals are reliable for any share treated."
     return f"Intervals are reliable for policies that treat {low:.0%} to {high:.0%} of units."

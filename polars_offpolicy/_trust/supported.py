@@ -7,12 +7,12 @@ from copy import copy
 
 import numpy as np
 
-from polars_offpolicy._arrays import Floats
+from polars_offpolicy._arrays import Floats, take
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, WorkLimitError
 from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._result.estimates import Runner, observed_rows
-from polars_offpolicy._variance.degrees import RELIABLE_DF
+from polars_offpolicy._variance.degrees import RELIABLE_DF, excess_kurtosis
 
 _STEPS = 100
 _STRIDE = 5
@@ -42,7 +42,7 @@ def supported_range(runner: Runner, estimand: Estimand) -> tuple[Floats, Floats]
 
 
 def _degrees(runner: Runner, estimand: Estimand, chance: float) -> Floats:
-    """Zero where the target cannot be estimated; NaN at the baseline, which says nothing."""
+    """Zero with no estimate or too few events; NaN at the baseline, which says nothing."""
     df = np.zeros((runner.table.segments.count, len(runner.table.outcomes)))
     try:
         with warnings.catch_warnings():
@@ -57,6 +57,10 @@ def _degrees(runner: Runner, estimand: Estimand, chance: float) -> Floats:
         return df + np.nan
     for index, outcome in enumerate(runner.table.outcomes):
         analysis = runner.analysis(observed_rows(outcome), weight.possible)
-        if analysis.sample.n_rows:
-            df[:, index] = np.where(analysis.sample.segments.n > 0, analysis.degrees.of(weight), 0)
+        sample = analysis.sample
+        if sample.n_rows:
+            sums = analysis.degrees.sums(weight)
+            kurtosis = excess_kurtosis(take(outcome, sample.rows), sample.segments)
+            usable = (sample.segments.n > 0) & ~sums.too_few_events(kurtosis)
+            df[:, index] = np.where(usable, sums.df(runner.table.question), 0)
     return df

@@ -46,7 +46,7 @@ print.offpolicy_result <- function(x, digits = 4, ...) {
   print(shown, digits = digits, ...)
   unreliable <- sum(x[["reliable"]] %in% FALSE)
   if (unreliable > 0) {
-    cat("# Not reliable:", counted(unreliable, "row"), "that the design says too little about.\n")
+    cat("# Not reliable:", counted(unreliable, "row"), "that the data say too little about.\n")
   }
   invisible(x)
 }

@@ -40,7 +40,7 @@
 #'   [plots][offpolicy_plots]. Its columns are the `experiment` and `by` keys, then `outcome`,
 #'   `estimand`, `policy`, `target`, `estimate`, `std_error`, `conf_low`, `conf_high`, `p_value`,
 #'   `df`, `reliable`, `n` and `n_dropped`. Do not trust the interval of a row that is not
-#'   `reliable`: its target is too far from the design.
+#'   `reliable`; a warning gives the cause.
 #' @seealso [offpolicy-package] for the ways to name columns, and the classes of errors.
 #' @examples
 #' set.seed(1)

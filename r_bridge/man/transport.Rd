@@ -82,7 +82,7 @@ A data frame of class \code{offpolicy_estimates}, with \link[=offpolicy_methods]
 \link[=offpolicy_plots]{plots}. Its columns are the \code{experiment} and \code{by} keys, then \code{outcome},
 \code{estimand}, \code{policy}, \code{target}, \code{estimate}, \code{std_error}, \code{conf_low}, \code{conf_high}, \code{p_value},
 \code{df}, \code{reliable}, \code{n} and \code{n_dropped}. Do not trust the interval of a row that is not
-\code{reliable}: its target is too far from the design.
+\code{reliable}; a warning gives the cause.
 }
 \description{
 Reweights an experiment to say what would have happened had units been treated with other

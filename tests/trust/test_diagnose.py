@@ -148,3 +148,14 @@ def test_past_the_work_limit_the_overlap_is_bounded_from_above(network, monkeypa
 def test_refusals(network, options):
     with pytest.raises(op.OffPolicyError):
         op.diagnose(network[0].lazy(), "z", target=0.5, **network[1], **options)
+
+
+@pytest.mark.parametrize("every", [40, 100, 1000])
+def test_the_supported_range_allows_for_a_rare_outcome(every):
+    sim = op.simulate.experiment(2000, graph="groups")
+    units = sim.units.with_columns(rare=pl.col("unit") % every == 0)
+    asked = {"design": 0.5, "influence": op.Influence.from_groups("group"), "order": 1}
+    found = op.diagnose(units, "z", outcome="rare", target=0.5, **asked)
+    along = op.transport(units, "rare", "z", target=[step / 100 for step in range(101)], **asked)
+    reliable = along.filter("reliable")["target"]
+    assert found["supported_low", "supported_high"].row(0) == (reliable.min(), reliable.max())

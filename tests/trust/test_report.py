@@ -114,3 +114,14 @@ def test_the_insurance_experiment(run, shared_data):
     )
     assert done.status == 0, done.err
     assert "4,902 Treated 1,096 (22%)" in Page().text
+
+
+def test_the_summary_promises_no_interval_that_the_curve_withholds(run):
+    cell = (pl.col("unit") % 150).cast(pl.String).str.pad_start(4, "c")
+    SIM.units.with_columns(rare=pl.col("unit") < 2, cell=cell).write_csv("sim.csv")
+    ask = "report sim.csv --treatment z --design 0.5 --groups group --order 1"
+    assert run(f"{ask} --outcome rare").status == 0
+    assert "No share treated has a reliable interval" in Page().text
+    assert "Pale points are not reliable" in Page().text
+    assert run(f"{ask} --outcome y --covariates cell").status == 0
+    assert "not all of their intervals are reliable" in Page().text
