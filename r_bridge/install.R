@@ -81,13 +81,26 @@ can_be_embedded <- function(python) {
   file.exists(python) && run(python, c("-c", check), stdout = FALSE, stderr = FALSE)
 }
 
+# R puts the system's libraries first on the loader's path. A pyenv Python would then run on the
+# system's libpython, where its ssl module does not load.
+run_python <- function(python, arguments) {
+  path <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(path)) {
+    ask <- "import sysconfig; print(sysconfig.get_config_var('LIBDIR'))"
+    own <- system2(python, shQuote(c("-c", ask)), stdout = TRUE)
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = path))
+    Sys.setenv(LD_LIBRARY_PATH = paste(c(own, path), collapse = ":"))
+  }
+  run(python, arguments)
+}
+
 venv_python <- function(venv) {
   windows <- .Platform$OS.type == "windows"
   python <- file.path(venv, if (windows) "Scripts/python.exe" else "bin/python")
   if (!file.exists(python)) {
     names <- c("python3", "python", paste0("python3.", 14:11), "/usr/bin/python3")
     base <- Find(can_be_embedded, Sys.which(names))
-    if (is.null(base) || !run(base, c("-m", "venv", venv))) {
+    if (is.null(base) || !run_python(base, c("-m", "venv", venv))) {
       give_up(
         "offpolicy needs Python 3.11 or newer on the PATH, with its shared library and its venv ",
         "module. On Debian or Ubuntu run:\n  sudo apt-get install ", debian_build_packages
@@ -102,7 +115,8 @@ venv_python <- function(venv) {
 
 install_python_packages <- function(python, project) {
   rinterface <- paste0("rpy2-rinterface", if (getRversion() < "4.5") "<3.6.6" else ">=3.6.6")
-  if (!run(python, c("-m", "pip", "install", "--quiet", paste0(project, "[r]"), rinterface))) {
+  pip <- c("-m", "pip", "install", "--quiet", paste0(project, "[r]"), rinterface)
+  if (!run_python(python, pip)) {
     give_up(
       "pip failed; its message is above. rpy2 needs a C compiler and the headers of R and ",
       "Python. On Debian or Ubuntu run:\n  sudo apt-get install ", debian_build_packages

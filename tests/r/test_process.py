@@ -1,12 +1,13 @@
 """The bridge leaves the process that it runs in healthy."""
 
+import json
 import signal
 import subprocess
 import sys
 
 import pytest
 
-from tests.r.hosts import HOSTS
+from tests.r.hosts import HOSTS, PACKAGE
 
 SMALL = """
 users <- data.frame(y = sin(1:40), z = 0:1)
@@ -134,3 +135,13 @@ except op.OffPolicyError as error:
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.startswith("2.0\n")
     assert 'pip install ".[r]"' in done.stdout
+
+
+def test_the_installer_runs_python_on_its_own_library(hosts):
+    check = f"import ssl, sys; sys.exit(sys.version != {sys.version!r})"
+    code = f"""
+definitions <- head(parse({json.dumps(str(PACKAGE / "install.R"))}), -1)
+eval(definitions)
+report(run_python({json.dumps(sys.executable)}, c("-c", {json.dumps(check)})))
+"""
+    assert hosts.report(code) is True
