@@ -49,7 +49,14 @@ names_node <- function(names) {
 }
 
 influence_node <- function(table, quosure) {
-  influence <- plain_value(quosure, "influence")
+  influence <- tryCatch(plain_value(quosure, "influence"), offpolicy_error = function(error) {
+    name <- rlang::quo_squash(quosure)
+    if (!is.symbol(name) || !as.character(name) %in% names(table$frame)) {
+      stop(error)
+    }
+    groups <- deparse1(call("influence_from_groups", name))
+    fail("`influence` is a column. If units affect each other within it, write ", groups, ".")
+  })
   if (!is.null(influence) && !inherits(influence, "offpolicy_influence")) {
     fail(
       "`influence` must be an influence or NULL, not ", describe(influence), ". Wrap it in ",

@@ -89,10 +89,15 @@ call_text <- function(name, ...) {
   paste0(name, "(", paste(names(parts), parts, sep = " = ", collapse = ", "), ")")
 }
 
+missing_hints <- list(
+  treatment = " Give it as a column of its own; formulas such as y ~ z are not read.",
+  design = " Say how treatment was assigned, as in design = 0.5."
+)
+
 require_arguments <- function(frame, names) {
   for (name in names) {
     if (eval(call("missing", as.symbol(name)), frame)) {
-      fail("`", name, "` is missing, and has no default.")
+      fail("`", name, "` is missing, and has no default.", missing_hints[[name]])
     }
   }
 }

@@ -58,3 +58,15 @@ test_that("the user's own text is not reworded", {
   text <- message_of(transport(odd, y, arm, design = 0.5, target = 0.7))
   expect_match(text, "'None' .*'op.null' .*'x=True'")
 })
+
+test_that("a formula, no design and a bare group column each get their remedy", {
+  people <- data.frame(village = rep(1:50, each = 4), y = 1:200, z = 0:1)
+  expect_error(transport(people, y ~ z, design = 0.5, target = 1), "formulas")
+  expect_error(transport(people, y, z, target = 1), "design = 0.5", fixed = TRUE)
+  expect_error(
+    transport(people, y, z, design = 0.5, target = 1, influence = village),
+    "influence_from_groups(village)",
+    fixed = TRUE
+  )
+  expect_error(transport(people, y, z, design = 0.5, target = 1, influence = typo), "not found")
+})
