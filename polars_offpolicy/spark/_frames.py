@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import re
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -16,6 +18,8 @@ from pyspark.sql import functions as sql
 from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType
 
 from polars_offpolicy._arrays import Floats
+
+_LOG = logging.getLogger(__name__)
 
 
 class Cache(ExitStack):
@@ -32,7 +36,24 @@ class Cache(ExitStack):
 
 def to_polars(small: DataFrame | pa.Table) -> pl.DataFrame:
     """An Arrow table, or a Spark frame whose size is known to be bounded."""
-    return pl.DataFrame(small if isinstance(small, pa.Table) else small.toArrow())
+    if isinstance(small, pa.Table):
+        return pl.DataFrame(small)
+    try:
+        return pl.DataFrame(small.toArrow())
+    except Exception as error:
+        # Sums rebuilt after a lost executor can differ in their last bits. Spark then gives up on
+        # a half-finished stage, though either version would do.
+        if not re.search("indeterminate|cannot rollback|checksum mismatch", str(error)):
+            raise
+        _LOG.warning("Running a query again that Spark gave up: %.300s", error)
+        return pl.DataFrame(small.select("*").toArrow())
+
+
+def in_order(table: pa.Table, *keys: str) -> pa.Table:
+    """Sorted, so that a retried task adds in the same order and writes the same bits."""
+    return table.take(
+        to_polars(table.select(keys)).select(pl.arg_sort_by(keys)).to_series().to_numpy()
+    )
 
 
 def vector_fields(*names: str) -> list[StructField]:

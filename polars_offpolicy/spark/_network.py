@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import ceil
 
 import polars as pl
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 from pyspark.sql.types import ArrayType, StructField, StructType
@@ -16,7 +17,7 @@ from polars_offpolicy._variance.overlap import require_affordable
 from polars_offpolicy.spark import _ties
 from polars_offpolicy.spark._edges import Edges
 from polars_offpolicy.spark._faults import replay
-from polars_offpolicy.spark._frames import Cache, bucket_of, map_both, to_polars
+from polars_offpolicy.spark._frames import Cache, bucket_of, in_order, map_both, to_polars
 from polars_offpolicy.spark._pairs import with_overlap_sums
 from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._ties import OnBucket, Ties, vector_sum
@@ -67,7 +68,11 @@ class Neighbours(Ties):
         members = self._entries.select("owner", *_SOURCE).join(sources, _SOURCE)
         rows = self._rows.frame.withColumn("bucket", bucket_of(count, "id"))
         members = members.withColumn("bucket", bucket_of(count, "owner"))
-        return map_both(rows, members, function, schema)
+
+        def each_bucket(rows: pa.Table, members: pa.Table) -> pa.Table:
+            return function(in_order(rows, "id", "segment"), in_order(members, *_SOURCE))
+
+        return map_both(rows, members, each_bucket, schema)
 
     def with_overlap_sums(self, results: DataFrame, width: int) -> DataFrame:
         sizes = self._summary.group_by("size class").agg(pl.col("entries any", "steps any").sum())

@@ -42,7 +42,8 @@ def with_overlap_sums(results: DataFrame, width: int, entries: Floats, steps: Fl
         sql.struct("id", "bucket", "values").alias("row"),
     )
     sources = reached.repartition("member", "segment").groupBy("member", "segment")
-    lists = sources.agg(sql.collect_list("row").alias("rows")).select(
+    # Sorted, so that a retried task writes the same rows.
+    lists = sources.agg(sql.sort_array(sql.collect_list("row")).alias("rows")).select(
         "segment",
         sql.col("rows.id").alias("ids"),
         sql.flatten("rows.values").alias("listed"),

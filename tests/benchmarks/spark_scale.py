@@ -76,6 +76,8 @@ def measure(spark, paths, n, variance, lose_after=None):
         timer.start()
     try:
         found = answer(ops, spark.read.parquet, paths, variance)
+    except Exception as error:
+        raise SystemExit(str(error)) from None  # the text is in the JVM, which is about to end
     finally:
         timer.cancel()
     seconds, edges = time.perf_counter() - started, EDGES_PER_UNIT * n
