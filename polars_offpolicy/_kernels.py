@@ -7,6 +7,7 @@ Polars calls in from several threads.
 from __future__ import annotations
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -25,7 +26,7 @@ _Item = TypeVar("_Item")
 
 _INLINE_STEPS = 200_000
 _STEPS_PER_CHUNK = 50_000_000
-_QUIET_SECONDS = 2.0
+_QUIET_SECONDS = 1.5
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -82,13 +83,22 @@ def run_chunks(
 
 
 def with_progress(items: Iterable[_Item], total: int, task: str) -> Iterator[_Item]:
-    """Yield the items, with a bar on a terminal once they have taken a while."""
-    remaining = iter(items)
-    wanted = options.progress and sys.stderr is not None and sys.stderr.isatty()
-    started = time.monotonic()
+    """Yield the items. Once they have taken a while, show a bar on a terminal and heed Ctrl-C."""
+    remaining, started = iter(items), time.monotonic()
     for done, item in enumerate(remaining, 1):
         yield item
-        if wanted and time.monotonic() - started > _QUIET_SECONDS:
-            from tqdm import tqdm
+        if time.monotonic() - started > _QUIET_SECONDS:
+            yield from _watched(remaining, done, total, task)
 
-            yield from tqdm(remaining, task, total, leave=False, initial=done, unit="chunk")
+
+def _watched(items: Iterator[_Item], done: int, total: int, task: str) -> Iterator[_Item]:
+    from tqdm import tqdm
+
+    shown = options.progress and sys.stderr is not None and sys.stderr.isatty()
+    for item in tqdm(
+        items, task, total, leave=False, disable=not shown, initial=done, unit="chunk"
+    ):
+        if threading.current_thread() is not threading.main_thread():
+            # A lazy call runs on a thread of Polars, where only a query notices Ctrl-C.
+            pl.LazyFrame({"x": [0]}).select(pl.col("x").sum()).collect()
+        yield item

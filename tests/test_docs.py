@@ -3,7 +3,10 @@
 import re
 from pathlib import Path
 
+import polars as pl
 import pytest
+
+import polars_offpolicy as op
 
 ROOT = Path(__file__).parents[1]
 # The examples of these pages need R or Spark, and run with those tests.
@@ -25,8 +28,9 @@ def python_blocks(page):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for code in python_blocks(page):
-        exec(compile(code, page.name, "exec"), names)
+    with pl.Config():
+        for code in python_blocks(page):
+            exec(compile(code, page.name, "exec"), names)
     assert "op" in names
 
 
@@ -42,7 +46,5 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_reference_names_everything_public():
-    import polars_offpolicy as op
-
     reference = (ROOT / "docs" / "reference.md").read_text()
     assert [name for name in op.__all__ if not re.search(rf"`(op\.)?{name}\b", reference)] == []

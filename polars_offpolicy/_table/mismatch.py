@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, divide
 from polars_offpolicy._errors import DesignMismatchWarning, counted, warn
 
 _FALSE_ALARM = 1e-3
+_MOST_DEVIATIONS = (-4, 8)  # a sum of squares has a long upper tail
+_LEAST_VARIANCE = 10
 LEVELS = 20
 
 
@@ -52,6 +56,30 @@ def check_counts(count: Floats, treated: Floats, chance: Floats, noun: str) -> b
     worst = np.argmax(exponents)
     warn_of_share(int(count[worst]), noun, treated[worst] / count[worst], chance[worst])
     return True
+
+
+def group_pairs(
+    deviation: Any, deviation_squared: Any, spread: Any, spread_squared: Any
+) -> tuple[Any, Any]:
+    """From a group's sums of z - p, p (1 - p) and their squares: a pair sum and its variance."""
+    return deviation**2 - deviation_squared, 2 * (spread**2 - spread_squared)
+
+
+def check_groups(pairs: float, variance: float) -> None:
+    """Warn if the treated counts of influence groups vary unlike those of coin flips."""
+    low, high = _MOST_DEVIATIONS
+    if variance < _LEAST_VARIANCE or low < pairs / np.sqrt(variance) < high:
+        return
+    seen, remedy = (
+        ("more", "each group drew a share, use op.Saturation; if it had one coin, op.Clustered")
+        if pairs > 0
+        else ("less", "each group had a fixed count, use op.Blocked or op.Saturation")
+    )
+    warn(
+        f"The number treated in each influence group varies far {seen} than under the independent "
+        f"coin flips of `design`. A wrong design can bias every estimate badly. If {remedy}.",
+        DesignMismatchWarning,
+    )
 
 
 def warn_of_share(count: int, noun: str, seen: float, expected: float) -> None:

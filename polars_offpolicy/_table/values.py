@@ -73,9 +73,10 @@ def refuse_rows(
     """Raise if any row is faulty, with the first few and their values."""
     if faulty.any():
         rows = np.flatnonzero(faulty)
-        shown = [None if np.isnan(value) else value for value in values[rows[:6]].tolist()]
+        first = values[rows[:6]]
+        shown = "" if np.isnan(first).all() else f": {examples(first.tolist())}"
         raise OffPolicyError(
-            f"The {column} is {fault} in {counted(len(rows), 'row')}: {examples(shown)} "
+            f"The {column} is {fault} in {counted(len(rows), 'row')}{shown} "
             f"(at index {examples(rows[:6].tolist())}). {remedy}."
         )
 

@@ -98,12 +98,8 @@ class Degrees:
         self._hubs = segments.sum(hub_loads(size, crowding, sets.largest(sets.reach)))
         self._pooled: tuple[Ints, Ints, Ints, Floats] | None = None
 
-    def of(self, weight: Weight) -> Floats:
-        """By segment."""
-        return self.sums(weight).df(self._sample.table.question)
-
     def sums(self, weight: Weight) -> Sums:
-        """What they are computed from."""
+        """What they are computed from, by segment."""
         segments, moments = self._sample.segments, weight.moments
         columns = moment_columns(moments.second, moments.fourth)
         if moments.kind is None:

@@ -12,7 +12,7 @@ from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.designs import Clustered
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._table.blocks import Blocks, read_blocks
-from polars_offpolicy._table.mismatch import check_shares
+from polars_offpolicy._table.mismatch import check_groups, check_shares, group_pairs
 from polars_offpolicy._table.table import Table
 from polars_offpolicy._weights.seeds import whole_blocks
 
@@ -192,3 +192,9 @@ class Assignment:
         experiment = take(take(self.table.experiment_of_unit, self.unit_of_source), random)
         noun = "unit" if self.source_of is None else "cluster"
         check_shares(take(self.treated, random), take(self.chance, random), experiment, noun)
+        if self.table.question.influence_groups:
+            counted = 1.0 if self.random is None else self.random
+            deviation = (self.treated - self.chance) * counted
+            spread = self.chance * (1 - self.chance) * counted + np.zeros(len(deviation))
+            sums = map(self.sets.set_sums, (deviation, deviation**2, spread, spread**2))
+            check_groups(*(each.sum() for each in group_pairs(*sums)))

@@ -26,6 +26,7 @@ def checked(job: Job, cache: Cache, keep_input: bool = False) -> tuple[Rows, Tie
         ties = Groups(rows) if question.influence_groups else Alone(rows)
     check_held(question, units, ties)
     units.check_shares()
+    units.check_groups(job.question)
     rows.warn_of_missing_outcomes()
     whole = Whole(
         question=question,

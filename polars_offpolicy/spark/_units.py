@@ -17,7 +17,7 @@ from pyspark.sql import functions as sql
 from polars_offpolicy._errors import DesignMismatchWarning
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.question import Question
-from polars_offpolicy._table.mismatch import LEVELS, check_counts
+from polars_offpolicy._table.mismatch import LEVELS, check_counts, check_groups, group_pairs
 from polars_offpolicy._table.table import Table
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy.spark._faults import Fault, fault_counts, replay, report_faults
@@ -77,6 +77,25 @@ class Units:
         self.has_held = summary.height > random.height
         self.witnesses = summary["witnesses"].explode().struct.unnest()
         self._shares = random.select("units", "treated", "expected").cast(pl.Float64).to_numpy()
+
+    def check_groups(self, question: Question) -> None:
+        """Warn if the influence groups' treated counts do not look like those of coin flips."""
+        if not question.influence_groups:
+            return
+        chance = chance_of(question.design_chance)
+        deviation, spread = (
+            sql.col(question.treatment.key).cast("double") - chance,
+            chance * (1 - chance),
+        )
+        sums = map(sql.sum, (deviation, deviation**2, spread, spread**2))
+        pairs, variance = group_pairs(*sums)
+        groups = self.frame.filter(is_random(question)).groupBy(
+            *(column.key for column in question.influence_groups)
+        )
+        totals = groups.agg(pairs.alias("pairs"), variance.alias("variance")).agg(
+            sql.sum("pairs"), sql.sum("variance")
+        )
+        check_groups(*to_polars(totals).row(0))
 
     def check_shares(self) -> None:
         """Warn if the treatments do not look like the design, at one level of it or in all."""

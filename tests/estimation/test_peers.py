@@ -140,6 +140,9 @@ def test_india_policy_curve(shared_data):
     )
     assert curve["reliable"].all()
     assert curve.filter(target=0.6)["estimate"][0] == pytest.approx(units["y"].mean())
+    for coins, spread in (("p", "less"), (0.6, "more")):
+        with pytest.warns(op.DesignMismatchWarning, match=f"varies far {spread}"):
+            units.offpolicy.transport("y", "z", design=coins, target=0.8, **asked)
     # Households were lost after assignment, so the counts are no longer the fixed ones.
     with pytest.raises(op.OffPolicyError, match="no saturation gives"):
         units.offpolicy.curve("y", "z", design=op.Saturation("group", shares), **asked)

@@ -75,8 +75,9 @@ def test_a_long_table_of_groups_without_unit_ids():
     units = pl.DataFrame({"group": UNIT // 4, "z": COINS < 0.5, "y": NOISE, "half": UNIT % 2})
     asked = {"influence": op.Influence.from_groups("group"), "design": 0.5, "target": 0.6}
     long = pl.concat(units.with_columns(metric=index) for index in range(2))
-    with pytest.warns(op.OffPolicyWarning, match="Give `unit`"):
+    with pytest.warns(op.OffPolicyWarning) as caught:
         op.transport(long, "y", "z", by="metric", order=1, **asked)
+    assert "Give `unit`" in str(caught[0].message)
     assert op.transport(units, "y", "z", by="half", order=1, **asked)["reliable"].all()
 
 
@@ -85,3 +86,10 @@ def test_an_experiment_whose_edges_are_all_missed(run, units, edges):
     ties = pl.concat(edges.with_columns(test=pl.lit(key)) for key in "aB")
     with pytest.warns(op.OffPolicyWarning, match=r"No edge ties two units in 1 experiment \('b'\)"):
         run(table, edges=ties, experiment="test")
+
+
+@pytest.mark.parametrize(("z", "spread"), [(UNIT % 2 == 0, "less"), (COINS[VILLAGE] < 0.5, "more")])
+def test_groups_that_were_not_assigned_by_coins(z, spread):
+    with pytest.warns(op.DesignMismatchWarning) as caught:
+        effect(z, NOISE, influence=op.Influence.from_groups("village"), variance=None)
+    assert f"varies far {spread}" in str(caught[-1].message)
