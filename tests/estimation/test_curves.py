@@ -76,7 +76,7 @@ def test_several_coefficients_use_the_f_law(experiment):
         op.Clustered(pl.col("unit") // 2, 0.5),
         op.Saturation(pl.col("unit") // 4, {0.25: 0.5, 0.75: 0.5}),
     ],
-    ids=str,
+    ids=lambda design: type(design).__name__,
 )
 def test_intervals_cover_and_curvature_is_found_under_each_design(design):
     linear = op.simulate.experiment(1000, design=design, noise=0.5)
