@@ -24,7 +24,7 @@ from polars_offpolicy._options import options
 
 _Item = TypeVar("_Item")
 
-_INLINE_STEPS = 200_000
+_INLINE_STEPS = 500_000
 _STEPS_PER_CHUNK = 50_000_000
 _QUIET_SECONDS = 1.5
 

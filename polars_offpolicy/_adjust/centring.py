@@ -65,6 +65,15 @@ class Centring:
 
     def correction(self, first: FirstOrder) -> Floats:
         """What is added to each row's weight."""
+        shift = first.common_shift()
+        return self._correction(first) if shift is None else shift * self._unit_correction
+
+    @cached_property
+    def _unit_correction(self) -> Floats:
+        """The correction is linear in the shifts, so the targets of a curve share this one."""
+        return self._correction(FirstOrder(own=1.0, member=1.0))
+
+    def _correction(self, first: FirstOrder) -> Floats:
         sets, source = self._local.sets, self._local.source
         chance = take(self._assignment.chance, source)
         treated = take(self._assignment.treated, source)

@@ -142,18 +142,25 @@ def count_flags(
 def sum_rows(
     start: int, stop: int, offsets: Ints, members: Ints, values: Floats, sums: Floats
 ) -> None:
-    """Add up one row per member."""
+    """Add up one row per member, four columns at a time so that the totals stay in registers."""
     width, last = values.shape[1], len(members) - 1
     for index in range(start, stop):
-        for column in range(width):
-            sums[index, column] = 0.0
-        for entry in range(offsets[index], offsets[index + 1]):
-            upcoming = members[min(entry + _AHEAD, last)] * width
-            prefetch(values, upcoming)
-            prefetch(values, upcoming + width - 1)
-            member = np.uint32(members[entry])
-            for column in range(width):
-                sums[index, column] += values[member, column]
+        for first in range(0, width, 4):
+            end = min(first + 3, width - 1)
+            a, b = np.uint64(first), np.uint64(min(first + 1, end))
+            c, d = np.uint64(min(first + 2, end)), np.uint64(end)
+            sum_a = sum_b = sum_c = sum_d = 0.0
+            for entry in range(offsets[index], offsets[index + 1]):
+                upcoming = members[np.uint64(min(entry + 2 * _AHEAD, last))] * width
+                prefetch(values, upcoming + first)
+                prefetch(values, upcoming + end)
+                member = np.uint32(members[np.uint64(entry)])
+                sum_a += values[member, a]
+                sum_b += values[member, b]
+                sum_c += values[member, c]
+                sum_d += values[member, d]
+            sums[index, a], sums[index, b] = sum_a, sum_b
+            sums[index, c], sums[index, d] = sum_c, sum_d
 
 
 @kernel

@@ -21,12 +21,15 @@ class Rule:
         run, count = ragged_range(lengths)
         self.others = others
         self.start = offsets_of(lengths)[:: UNKNOWN + 1][rank]
+        own, n_others = run % (UNKNOWN + 1), sizes[run // (UNKNOWN + 1)].astype(np.int64)
         self._cases = pl.DataFrame(
-            {"own": run % (UNKNOWN + 1), "count": count, "others": sizes[run // (UNKNOWN + 1)]}
-        ).with_columns(
-            own=pl.when(pl.col("own") != UNKNOWN).then("own"),
-            share=pl.when(pl.col("others") > 0).then(pl.col("count") / pl.col("others")),
-            size=pl.col("others") + 1,
+            {
+                "own": pl.Series(own).scatter(np.flatnonzero(own == UNKNOWN), None),
+                "count": count,
+                "others": n_others,
+                "share": pl.Series(count / np.where(n_others, n_others, np.nan), nan_to_null=True),
+                "size": n_others + 1,
+            }
         )
         holds = condition_of(exposure).alias("holds")
         self.table: Flags = self._cases.with_columns(holds)["holds"].to_numpy(writable=True)
@@ -46,8 +49,8 @@ class Rule:
 
     def first_shared_with(self, other: Rule) -> str | None:
         """A case in which both rules hold, in words."""
-        both = self._cases.filter(self.table & other.table)
-        if both.is_empty():
+        both = self.table & other.table
+        if not both.any():
             return None
-        own, count, others = both.select("own", "count", "others").row(0)
+        own, count, others = self._cases.select("own", "count", "others").row(int(both.argmax()))
         return f"own={own} and {count} of {others} others are treated"

@@ -34,6 +34,13 @@ class FirstOrder:
     pairs: list[tuple[Sets, Floats]] = field(default_factory=list)
     alone: Values = 0.0
 
+    def common_shift(self) -> float | None:
+        """The one number that holds for every unit and source, if there is one."""
+        if self.pairs or any(map(np.ndim, (self.own, self.member, self.by_unit, self.alone))):
+            return None
+        is_common = self.own == self.member and self.by_unit == self.alone == 0
+        return float(self.member) if is_common else None
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:

@@ -1,7 +1,8 @@
 """Speed and memory beside baselines: `python -m tests.benchmarks.speed [WORD ...] [--units N]`.
 
-Each case runs in a process of its own; its time is the best of several calls, and its memory the
-process's peak. With words, only the comparisons that mention one of them run.
+A case and its baseline take turns, in processes of their own, so that both meet the same
+background load. Time is the best of all calls, and memory the processes' peak. With words, only
+the comparisons that mention one of them run.
 """
 
 import argparse
@@ -13,7 +14,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import cache
 from pathlib import Path
 
 from tests.benchmarks.data import GITHUB
@@ -66,17 +66,23 @@ def time_program(code):
     return time.perf_counter() - started
 
 
-@cache
-def measure(folder, units, case):
+def measure(folder, case):
     if case in PROGRAMS:
         # As an installer would; the baseline's packages have their bytecode too.
         compileall.compile_dir(Path(__file__).parents[2] / "polars_offpolicy", quiet=1)
         return {"seconds": min(time_program(PROGRAMS[case]) for _ in range(8))}
-    if "ten times" in case:
-        write_tables(folder / "large", 10 * units)
     threads = {"POLARS_MAX_THREADS": "1"} if "one core" in case else {}
     command = [sys.executable, "-m", "tests.benchmarks.speed_cases", folder, case]
     return json.loads(subprocess.check_output(command, env=os.environ | threads).splitlines()[-1])
+
+
+def compare(folder, cases, rounds):
+    turns = [[measure(folder, case) for case in cases] for _ in range(rounds)]
+    best = {"seconds": min, "gigabytes": max}
+    return [
+        {name: best[name](run[name] for run in runs) for name in runs[0]}
+        for runs in zip(*turns, strict=True)
+    ]
 
 
 def cells(case, figures):
@@ -88,6 +94,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--units", type=int, default=1_000_000)
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     print("| case | seconds | GB | baseline | seconds | GB | ratio | aim |\n" + "| --- " * 8 + "|")
     with tempfile.TemporaryDirectory() as name:
@@ -100,11 +107,13 @@ def main():
             if lacking(baseline):
                 print(f"| {case} | | | {baseline}: {lacking(baseline)} | | | | |")
                 continue
-            mine, theirs = (measure(folder, arguments.units, each) for each in (case, baseline))
+            if "ten times" in case:
+                write_tables(folder / "large", 10 * arguments.units)
+            mine, theirs = compare(folder, (case, baseline), arguments.rounds)
             ratio = mine["seconds"] / theirs["seconds"]
             aim = f"{most:.2g}{'' if ratio <= most else ', missed'}"
             print(
-                f"| {cells(case, mine)} | {cells(baseline, theirs)} | {ratio:.2g} | {aim} |",
+                f"| {cells(case, mine)} | {cells(baseline, theirs)} | {ratio:.3g} | {aim} |",
                 flush=True,
             )
 

@@ -15,7 +15,7 @@ import polars as pl
 from tests.benchmarks.data import GITHUB
 
 ROW = pl.int_range(pl.len())
-SECONDS_PER_CASE = 4
+SECONDS_PER_CASE = 2
 
 
 def write_tables(folder, n):
@@ -166,8 +166,10 @@ def statspai_contrast(folder):
     units, edges = tables(folder)
     matrix = adjacency(units, edges)
     matrix.setdiag(0)
-    dense, y, z = matrix.toarray().astype(int), units["y"].to_numpy(), units["z"].to_numpy()
-    return lambda: statspai.network_exposure(y, z, dense, mapping="as4", p_treat=0.5)
+    y, z = units["y"].to_numpy(), units["z"].to_numpy()
+    # Its default variance refuses more than 6,000 units.
+    asked = {"mapping": "as4", "p_treat": 0.5, "variance": "hac", "contrasts": [("c01", "c00")]}
+    return lambda: statspai.network_exposure(y, z, matrix, **asked)
 
 
 def refusal(folder, hops):
@@ -229,7 +231,7 @@ def peak_bytes():
 def main(folder, case):
     warnings.simplefilter("ignore")
     call, times = CASES[case](Path(folder)), []
-    while len(times) < 2 or (sum(times) < SECONDS_PER_CASE and len(times) < 30):
+    while len(times) < 2 or (sum(times) < SECONDS_PER_CASE and len(times) < 100):
         started = time.perf_counter()
         call()
         times.append(time.perf_counter() - started)
