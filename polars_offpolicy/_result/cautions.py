@@ -24,8 +24,8 @@ from polars_offpolicy._variance.degrees import RELIABLE_DF
 from polars_offpolicy._weights.weight import Weight
 
 OVERFLOW = (
-    "the weights or outcomes overflow, or all weights are zero. Use a lower `order`, smaller "
-    "influence sets, or a target nearer the design"
+    "the weights or outcomes overflow or underflow, or all weights are zero. Use a lower `order`, "
+    "smaller influence sets, or a target nearer the design, and rescale extreme outcomes"
 )
 UNCENTRED = (
     "one randomized treatment reaches every averaged unit, so there is nothing to centre on and "

@@ -21,6 +21,7 @@ from polars_offpolicy._weights.weight import Weight
 
 _VALUES_PER_PASS = 64_000_000
 _ROUNDING = 1e-14
+_UNDERFLOW = 1e-130
 
 
 class Estimates:
@@ -34,11 +35,15 @@ class Estimates:
         self.covariance = np.zeros((*shape, shape[2] if joint else 0))
 
     def clear_rounding(self, outcome: int, columns: list[int], mean: Floats) -> None:
-        """A constant outcome leaves rounding errors whose ratio would pass for significance."""
+        """Remove two artefacts that would pass for significance.
+
+        A constant outcome leaves rounding errors, and the squares of a tiny one vanish.
+        """
         estimate, variance = self.estimate[:, outcome, columns], self.variance[:, outcome, columns]
         is_noise = np.abs(estimate) + np.sqrt(variance) < _ROUNDING * np.abs(mean)[:, None]
         self.estimate[:, outcome, columns] = np.where(is_noise, 0.0, estimate)
-        self.variance[:, outcome, columns] = np.where(is_noise, 0.0, variance)
+        is_tiny = (estimate != 0) & (np.abs(estimate) + np.sqrt(variance) < _UNDERFLOW)
+        self.variance[:, outcome, columns] = np.select([is_noise, is_tiny], [0.0, np.nan], variance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,12 @@ def flagged(cause, *arguments, **options):
         return not effect(*arguments, **options)["reliable"]
 
 
+@pytest.mark.parametrize("scale", [1e-160, 1e160])
+def test_outcomes_whose_squares_leave_the_range_of_floats(scale):
+    assert flagged("overflow or underflow", COINS < 0.5, scale * NOISE)
+    assert effect(COINS < 0.5, scale**0.5 * NOISE)["reliable"]
+
+
 def test_covariates_that_absorb_the_effect():
     indicators = {"covariates": pl.col("village").cast(pl.String)}
     by_village = COINS[VILLAGE] < 0.5

@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 import polars.selectors as cs
+import pytest
 
 import polars_offpolicy as op
-from tests.spark.cases import NAMED, assert_same, experiment
+from tests.spark.cases import NAMED, assert_same, calls, experiment
 
 UNITS, EDGES = experiment()
 HOUSEHOLDS = op.Influence.from_groups("household")
@@ -126,6 +127,14 @@ def test_groups_of_two_columns_without_ids(spark):
     influence = op.Influence.from_groups(["household", "region"])
     arguments = {"design": 0.5, "target": 1, "order": 2, "variance": "jackknife"}
     assert_same(spark, UNITS, outcome="gappy", influence=influence, **arguments)
+
+
+def test_groups_that_were_not_coin_flips_get_the_warning(spark):
+    row = np.arange(1200)
+    units = pl.DataFrame({"household": row // 6, "z": row % 2, "y": np.sin(row)})
+    arguments = {"outcome": "y", "influence": HOUSEHOLDS, "design": 0.5, "target": 0.6}
+    with pytest.warns(op.DesignMismatchWarning, match="varies far less"):
+        calls(spark, "transport", units, order=1, variance=None, **arguments)[1]()
 
 
 def test_no_interference(scattered):
