@@ -30,10 +30,14 @@ def _doubles(values: np.ndarray) -> pl.Series:
     return _with_nulls(values, missing)
 
 
-def _integers_if_exact(ids: pl.Series) -> pl.Series:
+def _integers_if_exact(values: np.ndarray) -> pl.Series:
     """R holds most whole numbers as doubles. The core explains any that are not ids."""
-    exact = ((ids == ids.floor()) & (ids.abs() < 2.0**53)).all()
-    return ids.cast(pl.Int64) if exact else ids
+    with np.errstate(invalid="ignore"):
+        whole = values.astype(np.int64)
+    inexact = np.flatnonzero((whole != values) | (values >= 2.0**53) | (values <= -(2.0**53)))
+    if _doubles(values[inexact]).null_count() < len(inexact):
+        return _doubles(values)
+    return pl.Series(whole).scatter(inexact, None) if len(inexact) else pl.Series(whole)
 
 
 def _text(column: dict[str, Any]) -> pl.Series:
@@ -57,7 +61,7 @@ def series_from_r(column: dict[str, Any]) -> pl.Series:
     if kind == "double":
         return _doubles(values)
     if kind == "id":
-        return _integers_if_exact(_doubles(values))
+        return _integers_if_exact(values)
     if kind == "date":
         return _doubles(values).floor().cast(pl.Int32, strict=False).cast(pl.Date)
     if kind == "datetime":

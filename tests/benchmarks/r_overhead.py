@@ -67,6 +67,7 @@ def main():
     parser.add_argument("--units", type=int, default=1_000_000)
     parser.add_argument("--edges", type=int, help="five for each unit by default")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=4, help="turns that R and Python take")
     parser.add_argument("--ids", nargs="+", choices=list(_IDS), default=list(_IDS))
     options = parser.parse_args()
     columns = simulated(options.units, options.edges or 5 * options.units)
@@ -78,8 +79,12 @@ def main():
         print("| ids in R | Python (s) | R (s) | ratio |\n| --- | --- | --- | --- |")
         for kind in options.ids:
             r_ids, python_ids = _IDS[kind]
-            expected, python = in_python(columns, python_ids, options.repeats)
-            estimate, r = hosts.report(_IN_R.format(as_ids=r_ids, repeats=options.repeats))
+            script = _IN_R.format(as_ids=r_ids, repeats=options.repeats)
+            turns = [
+                (in_python(columns, python_ids, options.repeats), hosts.report(script))
+                for _ in range(options.rounds)
+            ]
+            (expected, python), (estimate, r) = np.min(turns, axis=0)
             assert abs(estimate - expected) < 1e-12
             print(f"| {kind} | {python:.2f} | {r:.2f} | {r / python:.2f} |", flush=True)
 
