@@ -40,9 +40,10 @@ class Estimates:
         A constant outcome leaves rounding errors, and the squares of a tiny one vanish.
         """
         estimate, variance = self.estimate[:, outcome, columns], self.variance[:, outcome, columns]
-        is_noise = np.abs(estimate) + np.sqrt(variance) < _ROUNDING * np.abs(mean)[:, None]
+        size = np.abs(estimate) + np.sqrt(variance)
+        is_noise = size < _ROUNDING * np.abs(mean)[:, None]
+        is_tiny = (estimate != 0) & (size < _UNDERFLOW)
         self.estimate[:, outcome, columns] = np.where(is_noise, 0.0, estimate)
-        is_tiny = (estimate != 0) & (np.abs(estimate) + np.sqrt(variance) < _UNDERFLOW)
         self.variance[:, outcome, columns] = np.select([is_noise, is_tiny], [0.0, np.nan], variance)
 
 

@@ -34,10 +34,9 @@ def _integers_if_exact(values: np.ndarray) -> pl.Series:
     """R holds most whole numbers as doubles. The core explains any that are not ids."""
     with np.errstate(invalid="ignore"):
         whole = values.astype(np.int64)
-    inexact = np.flatnonzero((whole != values) | (values >= 2.0**53) | (values <= -(2.0**53)))
-    if _doubles(values[inexact]).null_count() < len(inexact):
-        return _doubles(values)
-    return pl.Series(whole).scatter(inexact, None) if len(inexact) else pl.Series(whole)
+    inexact = (whole != values) | (values >= 2.0**53) | (values <= -(2.0**53))
+    only_missing = _doubles(values[inexact]).is_null().all()
+    return _with_nulls(whole, inexact) if only_missing else _doubles(values)
 
 
 def _text(column: dict[str, Any]) -> pl.Series:
