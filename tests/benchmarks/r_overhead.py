@@ -84,8 +84,9 @@ def main():
                 (in_python(columns, python_ids, options.repeats), hosts.report(script))
                 for _ in range(options.rounds)
             ]
-            (expected, python), (estimate, r) = np.min(turns, axis=0)
-            assert abs(estimate - expected) < 1e-12
+            estimates, seconds = np.transpose(turns)
+            assert np.ptp(estimates) < 1e-12
+            python, r = seconds.min(axis=1)
             print(f"| {kind} | {python:.2f} | {r:.2f} | {r / python:.2f} |", flush=True)
 
 

@@ -22,4 +22,4 @@ def test_the_guide_runs_and_collects_only_small_tables(spark, monkeypatch):
     assert names["spark"] is spark
     assert names["result"]["n"].to_list() == [2000, 2000]
     assert names["weighted"].columns[-3:] == ["weight", "weight_variance", "influence_size"]
-    assert 0 < max(collected) < 50  # a row for each sum, of which there are a few for each target
+    assert max(collected) == 8 + 6 * 2  # the variance's sums: eight, and six for each target
