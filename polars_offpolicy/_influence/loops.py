@@ -13,37 +13,6 @@ _BATCH = 512
 
 
 @kernel
-def count_edges(
-    start: int, stop: int, source: Ints, target: Ints, mirror: bool, sizes: Ints
-) -> None:
-    """Count the edges into each unit."""
-    for edge in range(len(source)):
-        tail, head = source[edge], target[edge]
-        if start <= head < stop and tail >= 0:
-            sizes[head] += 1
-        if mirror and start <= tail < stop and head >= 0:
-            sizes[tail] += 1
-
-
-@kernel
-def place_edges(
-    start: int, stop: int, source: Ints, target: Ints, mirror: bool, cursor: Ints, members: Ints
-) -> None:
-    """Write each unit, then its sources."""
-    for unit in range(start, stop):
-        members[cursor[unit]] = unit
-        cursor[unit] += 1
-    for edge in range(len(source)):
-        tail, head = source[edge], target[edge]
-        if start <= head < stop and tail >= 0:
-            members[cursor[head]] = tail
-            cursor[head] += 1
-        if mirror and start <= tail < stop and head >= 0:
-            members[cursor[tail]] = head
-            cursor[tail] += 1
-
-
-@kernel
 def count_members(start: int, stop: int, members: Ints, sizes: Ints) -> None:
     """Count the sets that hold each member."""
     for member in members:
@@ -90,8 +59,9 @@ def sort_sets(start: int, stop: int, offsets: Ints, members: Ints, sizes: Ints) 
 def close_gaps(offsets: Ints, kept: Ints, members: Ints) -> None:
     """Shift the front of each set to its new offset."""
     for index in range(len(kept) - 1):
-        for place in range(kept[index + 1] - kept[index]):
-            members[kept[index] + place] = members[offsets[index] + place]
+        old, new = np.uint64(offsets[index]), np.uint64(kept[index])
+        for place in range(np.uint64(kept[index + 1] - kept[index])):
+            members[new + place] = members[old + place]
 
 
 @kernel

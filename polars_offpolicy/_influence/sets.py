@@ -19,6 +19,7 @@ from polars_offpolicy._arrays import (
     take,
 )
 from polars_offpolicy._influence import loops
+from polars_offpolicy._influence.adjacency import adjacency_lists
 from polars_offpolicy._kernels import run_chunks
 from polars_offpolicy._options import require_within
 
@@ -52,15 +53,7 @@ class Sets:
     @classmethod
     def of_edges(cls, source: Ints, target: Ints, count: int, directed: bool) -> Sets:
         """Each unit with the sources of its edges. An edge with a negative end is passed over."""
-        steps = 2 * len(source) + count
-        sizes = np.ones(count, dtype=np.int32)
-        ends = (source, target, not directed)
-        run_chunks(loops.count_edges, count, *ends, sizes, steps=steps, one_per_core=True)
-        offsets = offsets_of(sizes)
-        members = np.empty(offsets[-1], dtype=np.int32)
-        cursor = offsets[:-1].copy()
-        run_chunks(loops.place_edges, count, *ends, cursor, members, steps=steps, one_per_core=True)
-        return cls(*_sorted_distinct(offsets, members), count, symmetric=not directed)
+        return cls(*adjacency_lists(source, target, count, directed), count, symmetric=not directed)
 
     @property
     def n_sets(self) -> int:
