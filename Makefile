@@ -25,7 +25,7 @@ java:
 	|| echo "Install Java 17 or later (Debian: default-jre-headless) to run the Spark tests."
 
 bench: .venv/has-core
-	$(PYTHON) -m tests.benchmarks.speed
+	$(PYTHON) -m tests.benchmarks.speed $(ARGS)
 
 coverage: .venv/has-core
 	$(PYTHON) -m tests.benchmarks.coverage

@@ -2,22 +2,29 @@
 
 A case and its baseline take turns, in processes of their own, so that both meet the same
 background load. Time is the best of all calls, and memory the processes' peak. With words, only
-the comparisons that mention one of them run.
+the comparisons that mention one of them run. With `--against COMMIT`, each case's baseline is the
+same case under that commit.
 """
 
 import argparse
 import compileall
 import importlib.util
+import io
 import json
 import os
+import resource
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
 
 from tests.benchmarks.data import GITHUB
 from tests.benchmarks.speed_cases import write_tables
+
+ROOT = Path(__file__).parents[2]
+SLOWDOWN = 1.1  # the most that a case should take, as a ratio to an old commit
 
 # A case, its baseline, and the most that their ratio should be.
 COMPARISONS = [
@@ -60,62 +67,114 @@ def lacking(baseline):
     return "needs ../shared/data" if "GitHub" in baseline and not GITHUB.exists() else None
 
 
-def time_program(code):
-    started = time.perf_counter()
-    subprocess.run([sys.executable, "-c", code], check=True)
-    return time.perf_counter() - started
+def time_program(code, checkout):
+    def cpu_time():
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    started, cpu_started = time.perf_counter(), cpu_time()
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=checkout)
+    return {"seconds": time.perf_counter() - started, "cpu": cpu_time() - cpu_started}
 
 
-def measure(folder, case):
+def best_of(runs):
+    return {name: (max if name == "gigabytes" else min)(r[name] for r in runs) for name in runs[0]}
+
+
+def measure(folder, case, checkout, quick):
     if case in PROGRAMS:
         # As an installer would; the baseline's packages have their bytecode too.
-        compileall.compile_dir(Path(__file__).parents[2] / "polars_offpolicy", quiet=1)
-        return {"seconds": min(time_program(PROGRAMS[case]) for _ in range(8))}
+        compileall.compile_dir(checkout / "polars_offpolicy", quiet=1)
+        return best_of([time_program(PROGRAMS[case], checkout) for _ in range(3 if quick else 8)])
     threads = {"POLARS_MAX_THREADS": "1"} if "one core" in case else {}
-    command = [sys.executable, "-m", "tests.benchmarks.speed_cases", folder, case]
+    seconds = "0.4" if quick else "2"
+    command = [
+        sys.executable,
+        "-m",
+        "tests.benchmarks.speed_cases",
+        folder,
+        case,
+        checkout,
+        seconds,
+    ]
     return json.loads(subprocess.check_output(command, env=os.environ | threads).splitlines()[-1])
 
 
-def compare(folder, cases, rounds):
-    turns = [[measure(folder, case) for case in cases] for _ in range(rounds)]
-    best = {"seconds": min, "gigabytes": max}
-    return [
-        {name: best[name](run[name] for run in runs) for name in runs[0]}
-        for runs in zip(*turns, strict=True)
+def compare(folder, contenders, arguments):
+    """The best figures of each contender, which is a case and the checkout that runs it."""
+    if any("ten times" in case for case, _ in contenders):
+        write_tables(folder / "large", 10 * arguments.units)
+    turns = [
+        [measure(folder, case, checkout, arguments.quick) for case, checkout in contenders]
+        for _ in range(arguments.rounds)
     ]
+    return [best_of(runs) for runs in zip(*turns, strict=True)]
 
 
-def cells(case, figures):
+def cells(figures):
     memory = f"{figures['gigabytes']:.2f}" if "gigabytes" in figures else ""
-    return f"{case} | {figures['seconds']:.3g} | {memory}"
+    return f"{figures['seconds']:.3g} | {memory}"
+
+
+def is_chosen(case, arguments):
+    return not arguments.words or any(word in case for word in arguments.words)
+
+
+def beside_baselines(folder, arguments):
+    print("| case | seconds | GB | baseline | seconds | GB | ratio | aim |\n" + "| --- " * 8 + "|")
+    for case, baseline, most in COMPARISONS:
+        if not is_chosen(case, arguments):
+            continue
+        if lacking(baseline):
+            print(f"| {case} | | | {baseline}: {lacking(baseline)} | | | | |")
+            continue
+        mine, theirs = compare(folder, [(case, ROOT), (baseline, ROOT)], arguments)
+        ratio = mine["seconds"] / theirs["seconds"]
+        aim = f"{most:.2g}{'' if ratio <= most else ', missed'}"
+        print(f"| {case} | {cells(mine)} | {baseline} | {cells(theirs)} | {ratio:.3g} | {aim} |")
+
+
+def checked_out(commit, folder):
+    """A folder with the files of a commit. One that exists already keeps its compiled code."""
+    if Path(commit, "polars_offpolicy").is_dir():
+        return Path(commit).resolve()
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def beside_commit(folder, arguments):
+    old = checked_out(arguments.against, folder / "old")
+    print(
+        "| case | seconds | GB | old seconds | old GB | ratio | CPU ratio |\n" + "| --- " * 7 + "|"
+    )
+    # A baseline is ours too when a case extends its name, as "order 2, 21 targets" does "order 2".
+    ours = [name for case, base, _ in COMPARISONS for name in (case, base) if name in case]
+    for case in dict.fromkeys(ours):
+        if not is_chosen(case, arguments) or lacking(case):
+            continue
+        now, then = compare(folder, [(case, ROOT), (case, old)], arguments)
+        wall, cpu = (now[name] / then[name] for name in ("seconds", "cpu"))
+        slower = ", slower" if wall > SLOWDOWN else ""
+        print(f"| {case} | {cells(now)} | {cells(then)} | {wall:.2f}{slower} | {cpu:.2f} |")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
-    parser.add_argument("--units", type=int, default=1_000_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--against", metavar="COMMIT", help="a commit, or a folder that holds one")
+    parser.add_argument("--quick", action="store_true", help="fewer units, rounds and calls")
+    parser.add_argument("--units", type=int)
+    parser.add_argument("--rounds", type=int)
     arguments = parser.parse_args()
-    print("| case | seconds | GB | baseline | seconds | GB | ratio | aim |\n" + "| --- " * 8 + "|")
+    arguments.units = arguments.units or (200_000 if arguments.quick else 1_000_000)
+    arguments.rounds = arguments.rounds or (2 if arguments.quick else 3)
+    sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_tables(folder, arguments.units)
         write_tables(folder / "small", 10_000)
-        for case, baseline, most in COMPARISONS:
-            if arguments.words and not any(word in case for word in arguments.words):
-                continue
-            if lacking(baseline):
-                print(f"| {case} | | | {baseline}: {lacking(baseline)} | | | | |")
-                continue
-            if "ten times" in case:
-                write_tables(folder / "large", 10 * arguments.units)
-            mine, theirs = compare(folder, (case, baseline), arguments.rounds)
-            ratio = mine["seconds"] / theirs["seconds"]
-            aim = f"{most:.2g}{'' if ratio <= most else ', missed'}"
-            print(
-                f"| {cells(case, mine)} | {cells(baseline, theirs)} | {ratio:.3g} | {aim} |",
-                flush=True,
-            )
+        (beside_commit if arguments.against else beside_baselines)(folder, arguments)
 
 
 if __name__ == "__main__":

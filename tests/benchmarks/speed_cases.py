@@ -1,9 +1,10 @@
-"""What the speed benchmark times. `python -m tests.benchmarks.speed_cases FOLDER CASE` runs one.
+"""What the speed benchmark times. It runs this file once for each measurement.
 
 A case does its set-up and returns the function to time. Baselines never import the package.
 """
 
 import json
+import runpy
 import sys
 import time
 import warnings
@@ -15,7 +16,6 @@ import polars as pl
 from tests.benchmarks.data import GITHUB
 
 ROW = pl.int_range(pl.len())
-SECONDS_PER_CASE = 2
 
 
 def write_tables(folder, n):
@@ -228,14 +228,20 @@ def peak_bytes():
     return 1024 * int(status["VmHWM"].split()[0])
 
 
-def main(folder, case):
+def main(folder, case, checkout, seconds):
     warnings.simplefilter("ignore")
-    call, times = CASES[case](Path(folder)), []
-    while len(times) < 2 or (sum(times) < SECONDS_PER_CASE and len(times) < 100):
-        started = time.perf_counter()
+    sys.path.insert(0, checkout)
+    cases = CASES
+    if "pair pass" in case:  # It calls private functions, so each commit brings its own version.
+        cases = runpy.run_path(f"{checkout}/tests/benchmarks/speed_cases.py")["CASES"]
+    call, times, cpu_times = cases[case](Path(folder)), [], []
+    while len(times) < 2 or (sum(times[1:]) < float(seconds) and len(times) < 100):
+        started, cpu_started = time.perf_counter(), time.process_time()
         call()
         times.append(time.perf_counter() - started)
-    print(json.dumps({"seconds": min(times), "gigabytes": peak_bytes() / 1e9}))
+        cpu_times.append(time.process_time() - cpu_started)
+    figures = {"seconds": min(times), "cpu": min(cpu_times), "gigabytes": peak_bytes() / 1e9}
+    print(json.dumps(figures))
 
 
 if __name__ == "__main__":
