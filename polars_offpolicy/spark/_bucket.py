@@ -22,7 +22,6 @@ from polars_offpolicy._table.lookup import Lookup
 from polars_offpolicy._table.table import Table, number_keys
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import FirstOrder
-from polars_offpolicy.spark._columns import INPUT
 from polars_offpolicy.spark._frames import to_polars
 from polars_offpolicy.spark._units import SEGMENT
 
@@ -61,7 +60,7 @@ class Bucket:
 
     def __init__(self, whole: Whole, rows: pa.Table, members: pa.Table | None) -> None:
         self.whole = whole
-        self._rows = to_polars(rows.select([name for name in rows.column_names if name != INPUT]))
+        self._rows = to_polars(rows)
         self._members = None if members is None else to_polars(members)
         self.segment = self._rows["segment"].to_numpy()
         with warnings.catch_warnings():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from polars_offpolicy._adjust.centring import EVERYONE
 from polars_offpolicy._arrays import divide
 from polars_offpolicy.spark._bucket import Whole
-from polars_offpolicy.spark._frames import Cache
+from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._groups import Alone, Groups
 from polars_offpolicy.spark._held import check_held
 from polars_offpolicy.spark._network import Neighbours
@@ -15,9 +15,9 @@ from polars_offpolicy.spark._ties import Ties
 from polars_offpolicy.spark._units import Units
 
 
-def checked(job: Job, cache: Cache, keep_input: bool = False) -> tuple[Rows, Ties, Whole]:
+def checked(job: Job, cache: Cache) -> tuple[Rows, Ties, Whole]:
     """Run every input check, and sum what the buckets need of the whole table."""
-    question, rows = job.question, Rows(job, cache, keep_input)
+    question, rows = job.question, Rows(job, cache)
     units, network = Units(rows), question.influence and question.influence._network
     ties: Ties
     if network and job.edges is not None:

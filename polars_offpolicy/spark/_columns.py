@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import polars as pl
 import pyarrow as pa
 from pyspark.errors import PySparkException
+from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
@@ -34,7 +38,10 @@ def read_columns(
     frame: DataFrame, schema: pl.Schema, columns: Sequence[Column], keep_input: bool = False
 ) -> DataFrame:
     """The columns under their keys. `keep_input` adds the whole row as the struct `INPUT`."""
-    carried = schema.items() if keep_input else [(each.label, each.dtype) for each in columns]
+    computed = [column for column in columns if not column.expression.meta.is_column()]
+    # The whole row goes through Arrow only beside the expressions that are computed there.
+    is_whole = keep_input and computed
+    carried = schema.items() if is_whole else [(each.label, each.dtype) for each in columns]
     foreign = [name for name, dtype in carried if dtype == pl.Object]
     if foreign:
         raise OffPolicyError(
@@ -44,9 +51,9 @@ def read_columns(
     # By position, since Spark reads dots in names as paths and ignores their case.
     place = {name: f"c{index}" for index, name in enumerate(schema)}
     frame = frame.toDF(*place.values())
-    computed = [column for column in columns if not column.expression.meta.is_column()]
+    fields = dict(zip(schema, frame.schema, strict=True))
     passed = [
-        sql.col(place[column.expression.meta.output_name()]).alias(column.key)
+        _uncollated(fields[column.expression.meta.output_name()]).alias(column.key)
         for column in columns
         if column not in computed
     ]
@@ -57,9 +64,33 @@ def read_columns(
     return _computed(frame.select(*passed, *read.values()), schema, read, computed)
 
 
+def _uncollated(field: StructField) -> SparkColumn:
+    """The column with its text compared exactly, as Polars compares it in each bucket."""
+    text = json.dumps(field.jsonValue())
+    exact = StructField.fromJson(
+        json.loads(text, object_hook=lambda part: {} if "__COLLATIONS" in part else part)
+    )
+    column = sql.col(field.name)
+    return column.cast(exact.dataType) if "__COLLATIONS" in text else column
+
+
+def _arrow_schema(schema: StructType, is_large: bool = False) -> pa.Schema:
+    """With timestamps in UTC, which Spark 4.0 assumes and later versions must be told."""
+    has_zone = "timezone" in inspect.signature(to_arrow_schema).parameters
+    zone: dict[str, Any] = {"timezone": "UTC"} if has_zone else {}
+    return to_arrow_schema(schema, prefers_large_types=is_large, **zone)
+
+
+def _uses_large_types(frame: DataFrame) -> bool:
+    try:
+        return frame.sparkSession.conf.get("spark.sql.execution.arrow.useLargeVarTypes") == "true"
+    except PySparkException:  # serverless clusters hide their settings
+        return False
+
+
 def _dtype(field: StructField) -> pl.DataType:
     try:
-        empty = to_arrow_schema(StructType([field]), timezone="UTC").empty_table()
+        empty = _arrow_schema(StructType([field])).empty_table()
         return to_polars(empty).dtypes[0]
     except (PySparkException, pa.ArrowException, pl.exceptions.PolarsError):
         return pl.Object()
@@ -90,11 +121,10 @@ def _computed(
     expressions = [each.expression.cast(_portable(each.dtype)).alias(each.key) for each in columns]
     empty = pl.DataFrame(schema=schema).select(expressions)
     added = from_arrow_schema(empty.to_arrow(compat_level=pl.CompatLevel.oldest()).schema)
-    is_large = frame.sparkSession.conf.get("spark.sql.execution.arrow.useLargeVarTypes") == "true"
-    types = to_arrow_schema(added, timezone="UTC", prefers_large_types=is_large)
+    types = _arrow_schema(added, _uses_large_types(frame))
     passed = [field for field in frame.schema if field.name not in read.values()]
     # Timestamps arrive in the session's time zone, and the expressions were resolved in UTC.
-    inputs = to_arrow_schema(frame.select(*read.values()).schema, timezone="UTC")
+    inputs = _arrow_schema(frame.select(*read.values()).schema)
 
     def evaluate(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:

@@ -10,6 +10,7 @@ from pyspark.sql import functions as sql
 
 from polars_offpolicy._influence.network import resolve
 from polars_offpolicy._question.influence import Network
+from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._columns import read_columns
 from polars_offpolicy.spark._faults import fault_counts, replay, report_faults
 from polars_offpolicy.spark._frames import to_polars
@@ -19,10 +20,11 @@ from polars_offpolicy.spark._rows import Rows
 class Edges:
     """`frame` has `source` and `target`, without nulls and in the type of the rows' ids."""
 
-    def __init__(self, edges: DataFrame, network: Network, rows: Rows) -> None:
+    def __init__(self, edges: DataFrame, network: Network, rows: Rows, cache: Cache) -> None:
         self._network, self._rows = network, rows
         ends = {"source": network.source, "target": network.target}
-        raw = read_columns(edges, network.edges.collect_schema(), list(ends.values()))
+        raw = read_columns(cache.pin(edges), network.edges.collect_schema(), list(ends.values()))
+        cache.require_stable(raw)
         faults = [rows.ids.fault(column) for column in ends.values()]
         # NaN is a null id here, as it is in the table.
         is_broken = sql.greatest(

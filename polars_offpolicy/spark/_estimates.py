@@ -9,8 +9,9 @@ from pyspark.sql import functions as sql
 from polars_offpolicy._arrays import divide
 from polars_offpolicy._result.estimates import Estimates
 from polars_offpolicy._result.summary import schema_of, tabulate
+from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._checked import checked
-from polars_offpolicy.spark._frames import Cache, sum_by_segment
+from polars_offpolicy.spark._frames import sum_by_segment
 from polars_offpolicy.spark._scope import Job
 from polars_offpolicy.spark._summands import summands
 from polars_offpolicy.spark._variances import variances

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -20,18 +19,6 @@ from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType
 from polars_offpolicy._arrays import Floats
 
 _LOG = logging.getLogger(__name__)
-
-
-class Cache(ExitStack):
-    """Keeps intermediate frames until the call ends, however it ends."""
-
-    def keep(self, frame: DataFrame) -> DataFrame:
-        """Persist with its lineage, so that Spark can rebuild what a lost executor held."""
-        level = frame.storageLevel
-        if not (level.useMemory or level.useDisk):  # or the same plan is in the caller's cache
-            frame.persist()
-            self.callback(frame.unpersist, blocking=True)
-        return frame
 
 
 def to_polars(small: DataFrame | pa.Table) -> pl.DataFrame:

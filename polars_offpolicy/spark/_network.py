@@ -15,9 +15,10 @@ from polars_offpolicy._question.influence import Network
 from polars_offpolicy._variance.covariance import is_short_pass
 from polars_offpolicy._variance.overlap import require_affordable
 from polars_offpolicy.spark import _ties
+from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._edges import Edges
 from polars_offpolicy.spark._faults import replay
-from polars_offpolicy.spark._frames import Cache, bucket_of, in_order, map_both, to_polars
+from polars_offpolicy.spark._frames import bucket_of, in_order, map_both, to_polars
 from polars_offpolicy.spark._pairs import with_overlap_sums
 from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._ties import OnBucket, Ties, vector_sum
@@ -35,7 +36,7 @@ class Neighbours(Ties):
         super().__init__(rows)
         self._rows, self._units = rows, units
         self._samples = range(len(rows.samples))
-        edges = Edges(frame, network, rows)
+        edges = Edges(frame, network, rows, cache)
         self._entries = cache.keep(self._entries_of(edges.frame, network.directed))
         self._sources = cache.keep(self._sources_of(self._entries))
         self._summary = summary = self._summarise()

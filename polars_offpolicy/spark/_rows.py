@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,9 +20,10 @@ from polars_offpolicy._question.question import Question
 from polars_offpolicy._result.cautions import warn_of_missing
 from polars_offpolicy._table import values
 from polars_offpolicy._table.table import Table, collect, number_keys
+from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._columns import INPUT, read_columns
 from polars_offpolicy.spark._faults import Fault, fault_counts, replay, report_faults
-from polars_offpolicy.spark._frames import Cache, to_polars
+from polars_offpolicy.spark._frames import to_polars
 from polars_offpolicy.spark._ids import Ids
 from polars_offpolicy.spark._scope import Job
 
@@ -47,13 +49,15 @@ class Rows:
         means, kurtosis: By segment and outcome; the latter is the excess.
     """
 
-    def __init__(self, job: Job, cache: Cache, keep_input: bool) -> None:
+    def __init__(self, job: Job, cache: Cache) -> None:
         self.question = question = job.question
         self.ids = Ids(question)
+        self._input = cache.pin(job.units)
         # Read once, so that the sums describe the same rows as all that follows.
-        raw = cache.keep(read_columns(job.units, question.schema, question.needed, keep_input))
-        summary = self._checked_summary(raw.drop(INPUT))
-        self.levels, frame = self._numbered(raw, summary)
+        raw = cache.keep(read_columns(self._input, question.schema, question.needed))
+        cache.require_stable(raw)
+        summary = self._checked_summary(raw)
+        self.levels, self._segments = self._numbered(raw, summary)
         if question.by:
             summary = summary[np.argsort(number_keys(self._keys(summary))[0])]
         self.count = summary.height
@@ -71,16 +75,21 @@ class Rows:
             total, n = (summary[f"{name} {column.key}"].fill_null(0) for name in ("sum", "n"))
             self.means[:, index] = divide(total.to_numpy(), n.to_numpy())
             self.kurtosis[:, index] = summary[f"kurtosis {column.key}"].fill_null(0)
-        frame = frame.select(
+        self._columns = [
             *([self.ids.plain(question.unit).alias("id")] if question.unit else []),
-            "segment",
+            sql.col("segment"),
             _treated(raw, question.treatment).alias(question.treatment.key),
             *(_number(each).alias(each.key) for each in chance_columns(question)),
             *(_number(each).alias(each.key) for each in question.outcomes),
-            *(each.key for each in question.influence_groups),
-            *([INPUT] if keep_input else []),
-        )
+            *(sql.col(each.key) for each in question.influence_groups),
+        ]
+        frame = self._with_segment(raw).select(*self._columns)
         self.frame = cache.keep(frame.repartition("id")) if question.unit else frame
+
+    def with_input(self) -> DataFrame:
+        """The columns of `frame`, and the whole input row as the struct `INPUT`."""
+        raw = read_columns(self._input, self.question.schema, self.question.needed, keep_input=True)
+        return self._with_segment(raw).select(*self._columns, INPUT)
 
     @property
     def in_samples(self) -> list[SparkColumn]:
@@ -140,10 +149,11 @@ class Rows:
     def _keys(self, summary: pl.DataFrame) -> pl.DataFrame:
         return summary.select(pl.col(key.key).cast(key.dtype) for key in self.question.by)
 
-    def _numbered(self, raw: DataFrame, summary: pl.DataFrame) -> tuple[pl.DataFrame, DataFrame]:
+    def _numbered(self, raw: DataFrame, summary: pl.DataFrame) -> tuple[pl.DataFrame, Any]:
+        """The segments' keys, and the same with their numbers as a Spark frame."""
         keys = [key.key for key in self.question.by]
         if not keys:
-            return pl.DataFrame(), raw.withColumn("segment", sql.lit(0))
+            return pl.DataFrame(), None
         codes, levels = number_keys(self._keys(summary))
         listed = summary.select(pl.col(keys).name.prefix("level "), segment=codes)
         # In the keys' own types, or a key could fail to find itself.
@@ -152,8 +162,13 @@ class Rows:
             listed.to_arrow(compat_level=pl.CompatLevel.oldest()),
             StructType(fields).add("segment", "integer"),
         )
-        same = [sql.col(key).eqNullSafe(sql.col(f"level {key}")) for key in keys]
-        return levels, raw.join(sql.broadcast(table), same)
+        return levels, table
+
+    def _with_segment(self, raw: DataFrame) -> DataFrame:
+        if self._segments is None:
+            return raw.withColumn("segment", sql.lit(0))
+        same = [sql.col(by.key).eqNullSafe(sql.col(f"level {by.key}")) for by in self.question.by]
+        return raw.join(sql.broadcast(self._segments), same)
 
 
 def _number(column: Column) -> SparkColumn:

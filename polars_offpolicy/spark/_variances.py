@@ -15,7 +15,8 @@ from polars_offpolicy._influence.sets import sums_by
 from polars_offpolicy._variance.covariance import ALL_OVERLAP, Covariance, is_centred_for, leverage
 from polars_offpolicy._variance.degrees import HUB_LOADS, MOMENTS, Sums, hub_loads, row_loads
 from polars_offpolicy.spark._bucket import Whole
-from polars_offpolicy.spark._frames import Cache, from_vectors, sum_by_segment, to_vectors
+from polars_offpolicy.spark._cache import Cache
+from polars_offpolicy.spark._frames import from_vectors, sum_by_segment, to_vectors
 from polars_offpolicy.spark._ties import Ties
 
 

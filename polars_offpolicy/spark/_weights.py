@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -18,28 +19,46 @@ from polars_offpolicy._question.question import Question
 from polars_offpolicy._result import cautions
 from polars_offpolicy._result.frames import Dtypes, names_beside
 from polars_offpolicy.spark._bucket import Bucket, Whole
+from polars_offpolicy.spark._cache import CHANGED_INPUT, Cache
 from polars_offpolicy.spark._checked import checked
 from polars_offpolicy.spark._columns import INPUT
-from polars_offpolicy.spark._frames import Cache, to_polars, to_vectors, vector_fields
+from polars_offpolicy.spark._frames import to_polars, to_vectors, vector_fields
+from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._scope import Job
 
 
 def weigh(job: Job, added: Dtypes) -> DataFrame:
     """The result of `weights`, with the `added` columns after the input's."""
     question = job.question
-    with Cache() as cache:
-        rows, ties, whole = checked(job, cache, keep_input=True)
-        passed = [field for field in rows.frame.schema if field.name in ("id", INPUT)]
+    with Cache(is_result_lazy=True) as cache:
+        rows, ties, whole = checked(job, cache)
         computed = vector_fields("weight", "weight_variance", "contribution")
-        schema = StructType([*passed, *computed, StructField("influence_size", LongType())])
-        results = ties.map_buckets(lambda rows, members: _compute(whole, rows, members), schema)
+        schema = StructType(
+            [*rows.frame.schema, *computed, StructField("influence_size", LongType())]
+        )
+        results = ties.map_buckets(partial(_compute, whole, rows.frame.columns), schema)
         _warn_of_overflow(question, results)
     if question.outcomes and whole.uncentred.any():
         segments = counted(int(whole.uncentred.any(axis=1).sum()), "segment")
         warn(f"In {segments} {cautions.UNCENTRED}.", UnreliableWarning)
-    stacked = results.select(INPUT, "influence_size", sql.inline(_stack(question)))
+    stacked = _beside_input(rows, results).select(
+        INPUT, "influence_size", sql.inline(_stack(question))
+    )
     inputs = [sql.col(INPUT)[f"c{index}"] for index in range(len(question.schema))]
     return stacked.select(*inputs, *added).toDF(*_input_names(question, added), *added)
+
+
+def _beside_input(rows: Rows, results: DataFrame) -> DataFrame:
+    """Join the input rows back on, since a bucket of wide rows would pass Arrow's 2 GB limit.
+
+    Rows that agree in every column that was read have the same results, so none needs an id.
+    """
+    keys = rows.frame.columns
+    found = results if rows.question.unit else results.dropDuplicates(keys)
+    found = found.withColumnsRenamed({key: f"read {key}" for key in keys})
+    same = [sql.col(key).eqNullSafe(sql.col(f"read {key}")) for key in keys]
+    size = sql.coalesce("influence_size", sql.raise_error(CHANGED_INPUT))
+    return rows.with_input().join(found, same, "left").withColumn("influence_size", size)
 
 
 def _input_names(question: Question, added: Dtypes) -> list[str]:
@@ -48,7 +67,7 @@ def _input_names(question: Question, added: Dtypes) -> list[str]:
     return names_beside(names, {**added, **{n: None for n in names if n.lower() in added}})
 
 
-def _compute(whole: Whole, rows: pa.Table, members: pa.Table | None) -> pa.Table:
+def _compute(whole: Whole, keys: list[str], rows: pa.Table, members: pa.Table | None) -> pa.Table:
     with np.errstate(all="ignore"):
         bucket = Bucket(whole, rows, members)
         contributions = [np.zeros((rows.num_rows, 0))]
@@ -66,7 +85,7 @@ def _compute(whole: Whole, rows: pa.Table, members: pa.Table | None) -> pa.Table
         }
     return pa.table(
         {
-            **{name: rows[name] for name in ("id", INPUT) if name in rows.column_names},
+            **{name: rows[name] for name in keys},
             **{name: to_vectors(values) for name, values in columns.items()},
             "influence_size": bucket.influence_size.astype(np.int64),
         }

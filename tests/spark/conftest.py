@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.spark.session import local_session
+from tests.spark.session import connect_client, connect_settings, local_session
 
 HAS_SPARK = importlib.util.find_spec("pyspark") and (
     shutil.which("java") or os.environ.get("JAVA_HOME")
@@ -14,25 +14,45 @@ HAS_SPARK = importlib.util.find_spec("pyspark") and (
 QUICK = {
     "spark.sql.shuffle.partitions": "2",
     "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.session.timeZone": "America/New_York",  # which must not matter
     "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
 }
 
 
 @pytest.fixture(scope="package")
-def session(tmp_path_factory):
+def server(tmp_path_factory):
+    """A classic session, which also serves Spark Connect."""
     if not HAS_SPARK and os.environ.get("CI") != "true":
         pytest.skip("needs the spark extra and Java")
-    with local_session("local[2]", tmp_path_factory.mktemp("spark"), QUICK) as spark:
-        spark.conf.set("spark.sql.session.timeZone", "America/New_York")  # which must not matter
+    folder = tmp_path_factory.mktemp("spark")
+    with local_session("local[2]", folder, QUICK | connect_settings()) as spark:
         yield spark
 
 
+@pytest.fixture(scope="package")
+def client(server):
+    with connect_client(server) as spark:
+        yield spark
+
+
+def assert_nothing_cached(server):
+    assert server._jsparkSession.sharedState().cacheManager().isEmpty()
+    assert server.sparkContext._jsc.getPersistentRDDs().isEmpty()
+
+
 @pytest.fixture
-def spark(session):
+def connect(server, client, monkeypatch):
+    """A Spark Connect session."""
+    monkeypatch.setenv("SPARK_CONNECT_MODE_ENABLED", "1")  # which pyspark's functions go by
+    yield client
+    assert_nothing_cached(server)
+
+
+@pytest.fixture
+def spark(server, request):
     """The shared session. No call may leave anything cached in it, even one that fails."""
-    yield session
-    assert session._jsparkSession.sharedState().cacheManager().isEmpty()
-    assert session.sparkContext._jsc.getPersistentRDDs().isEmpty()
+    yield request.getfixturevalue("connect") if os.environ.get("TEST_SPARK_CONNECT") else server
+    assert_nothing_cached(server)
 
 
 @pytest.fixture

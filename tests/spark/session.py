@@ -1,8 +1,34 @@
 """A SparkSession that listens on the loopback address alone."""
 
 import os
+import socket
 import sys
 from contextlib import contextmanager
+
+
+def connect_settings():
+    """The settings with which a session also serves Spark Connect, on a free port."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    return {
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": str(port),
+    }
+
+
+@contextmanager
+def connect_client(server):
+    """Yield a Spark Connect session of such a server."""
+    from pyspark.sql.connect.session import SparkSession
+
+    spark = SparkSession(f"sc://127.0.0.1:{server.conf.get('spark.connect.grpc.binding.port')}")
+    try:
+        yield spark
+    finally:
+        spark.client.release_session()
+        spark.client.close()
 
 
 @contextmanager

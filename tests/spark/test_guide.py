@@ -16,10 +16,10 @@ def test_the_guide_runs_and_collects_only_small_tables(spark, monkeypatch):
     monkeypatch.setattr(kind, "toArrow", watched)
     for name in ("collect", "toPandas", "toLocalIterator"):
         monkeypatch.setattr(kind, name, None)
+    monkeypatch.setattr("pyspark.sql.SparkSession.Builder.getOrCreate", lambda _: spark)
     names = {}
     for block in re.findall(r"```python\n(.*?)```", GUIDE.read_text(), re.DOTALL):
         exec(block, names)
-    assert names["spark"] is spark
     assert names["result"]["n"].to_list() == [2000, 2000]
     assert names["weighted"].columns[-3:] == ["weight", "weight_variance", "influence_size"]
     assert max(collected) == 8 + 6 * 2  # the variance's sums: eight, and six for each target

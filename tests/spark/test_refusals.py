@@ -143,4 +143,5 @@ def test_a_column_that_arrow_cannot_carry_is_named(spark):
 
     units = on_spark(spark, UNITS).selectExpr("*", "interval '1' year as term")
     with pytest.raises(op.OffPolicyError, match="1 column: 'term'"):
-        ops.weights(units, "z", design=0.5, target=0.6)
+        ops.weights(units, "z", design=0.5, target=pl.col("q") / 2)
+    assert "term" in ops.weights(units, "z", design=0.5, target="q").columns
