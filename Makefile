@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 INSTALL := $(PYTHON) -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test setup lint java bench coverage paper-figure
+.PHONY: demo test setup lint java spark-versions bench coverage paper-figure
 
 demo: .venv/has-core
 	.venv/bin/polars-offpolicy demo
@@ -23,6 +23,14 @@ java:
 	@command -v java >/dev/null \
 	|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq default-jre-headless; } \
 	|| echo "Install Java 17 or later (Debian: default-jre-headless) to run the Spark tests."
+
+# The Spark tests through Spark Connect, then on the oldest Spark, classic and through Connect.
+spark-versions: .venv/has-dev java
+	TEST_SPARK_CONNECT=1 $(PYTHON) -m pytest tests/spark
+	python3 -m venv .venv/spark-4.0
+	.venv/spark-4.0/bin/python -m pip install --quiet -e . hypothesis pytest "pyspark[connect]==4.0.0"
+	.venv/spark-4.0/bin/python -m pytest tests/spark
+	TEST_SPARK_CONNECT=1 .venv/spark-4.0/bin/python -m pytest tests/spark
 
 bench: .venv/has-core
 	$(PYTHON) -m tests.benchmarks.speed $(ARGS)

@@ -120,7 +120,8 @@ def _computed(
 ) -> DataFrame:
     expressions = [each.expression.cast(_portable(each.dtype)).alias(each.key) for each in columns]
     empty = pl.DataFrame(schema=schema).select(expressions)
-    added = from_arrow_schema(empty.to_arrow(compat_level=pl.CompatLevel.oldest()).schema)
+    arrow = empty.to_arrow(compat_level=pl.CompatLevel.oldest()).schema
+    added = from_arrow_schema(arrow, prefer_timestamp_ntz=True)
     types = _arrow_schema(added, _uses_large_types(frame))
     passed = [field for field in frame.schema if field.name not in read.values()]
     # Timestamps arrive in the session's time zone, and the expressions were resolved in UTC.

@@ -39,7 +39,7 @@ def on_spark(spark, frame):
     from pyspark.sql.pandas.types import from_arrow_schema
 
     table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
-    return spark.createDataFrame(table, from_arrow_schema(table.schema))
+    return spark.createDataFrame(table, from_arrow_schema(table.schema, prefer_timestamp_ntz=True))
 
 
 def calls(spark, name, units, edges=None, directed=False, **arguments):

@@ -159,4 +159,5 @@ def test_keys_of_awkward_types_keep_their_rows(spark):
         price=(row % 2).cast(pl.Decimal(10, 2)),
     )
     by = [pl.col("instant").dt.date().alias("day"), "score", "skipped", "instant", "price"]
+    by.append(pl.col("skipped").dt.truncate("1h").alias("hour"))
     assert_same(spark, units, outcome="y", design=0.5, target=0.7, by=by, variance=None)
