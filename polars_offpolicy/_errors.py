@@ -10,10 +10,12 @@ from collections.abc import Iterable
 from itertools import islice
 from types import ModuleType
 
+from polars_offpolicy._parts import NULL, Message, arg, literal, part, phrase
+
 _EXAMPLES = 5
 
 
-class OffPolicyError(ValueError):
+class OffPolicyError(Message, ValueError):
     """The input or the request cannot give a right answer."""
 
 
@@ -25,7 +27,7 @@ class WorkLimitError(OffPolicyError):
     """The request needs more work than `options` allows."""
 
 
-class OffPolicyWarning(UserWarning):
+class OffPolicyWarning(Message, UserWarning):
     """The answer stands, but needs the reader's attention."""
 
 
@@ -49,7 +51,7 @@ def warn(message: str, category: type[OffPolicyWarning] = OffPolicyWarning) -> N
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(category(message), stacklevel=level)
 
 
 def examples(values: Iterable[object]) -> str:
@@ -62,7 +64,15 @@ def examples(values: Iterable[object]) -> str:
 def _shown(value: object) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(_shown, value))})"
-    return "null" if value is None else repr(value) if isinstance(value, str) else str(value)
+    if isinstance(value, bool | float):
+        return phrase(value)  # R spells True, nan and inf otherwise
+    return NULL if value is None else repr(value) if isinstance(value, str) else str(value)
+
+
+def at_rows(rows: Iterable[int]) -> str:
+    """The first few row positions, which R counts from 1."""
+    first = [int(row) for row in islice(rows, _EXAMPLES + 1)]
+    return part("rows", f"at index {examples(first)}", *first)
 
 
 def counted(count: int, noun: str) -> str:
@@ -79,15 +89,15 @@ def missing_column(name: str, role: str, present: Iterable[str], table: str) -> 
         if nearest
         else f"Its columns are {examples(folded.values())}."
     )
-    return OffPolicyError(f"The {table} has no column {name!r}, given as `{role}`. {remedy}")
+    return OffPolicyError(f"The {table} has no column {name!r}, given as {arg(role)}. {remedy}")
 
 
 def require_choice(name: str, value: object, accepted: Iterable[object]) -> None:
     """Raise unless an option has one of its accepted values."""
     choices = list(accepted)
     if not any(type(value) is type(choice) and value == choice for choice in choices):
-        listed = ", ".join(map(repr, choices))
-        raise OffPolicyError(f"`{name}` is {value!r}; it must be one of {listed}.")
+        listed = ", ".join(map(literal, choices))
+        raise OffPolicyError(f"{arg(name)} is {literal(value)}; it must be one of {listed}.")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
@@ -97,5 +107,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise OffPolicyError(
             f"This needs {module}, which is not installed. Install polars-offpolicy with its "
-            f'`{extra}` extra: pip install ".[{extra}]" in a clone.'
+            f'`{extra}` extra: pip install ".[{extra}]" in a clone.'  # plain text
         ) from error
