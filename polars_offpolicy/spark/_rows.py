@@ -159,7 +159,8 @@ class Rows:
         # In the keys' own types, or a key could fail to find itself.
         fields = [StructField(f"level {key}", raw.schema[key].dataType) for key in keys]
         table = raw.sparkSession.createDataFrame(
-            listed.to_arrow(compat_level=pl.CompatLevel.oldest()),
+            # Spark Connect 4.0 reads only a table's first chunk.
+            listed.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest()),
             StructType(fields).add("segment", "integer"),
         )
         return levels, table

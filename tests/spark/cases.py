@@ -38,7 +38,8 @@ def experiment(n=120, seed=0):
 def on_spark(spark, frame):
     from pyspark.sql.pandas.types import from_arrow_schema
 
-    table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
+    # Spark Connect 4.0 reads only a table's first chunk.
+    table = frame.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
     return spark.createDataFrame(table, from_arrow_schema(table.schema, prefer_timestamp_ntz=True))
 
 
