@@ -17,6 +17,7 @@ lint: .venv/has-dev
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
+	.venv/bin/lint-imports --no-cache
 
 # Spark needs Java. Without it, and without the right to install it, its tests are skipped.
 java:

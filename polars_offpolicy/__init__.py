@@ -12,6 +12,9 @@ from polars_offpolicy._calls.plan import plan
 from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.weights import weights
+from polars_offpolicy._designs.blocked import Blocked
+from polars_offpolicy._designs.clustered import Clustered
+from polars_offpolicy._designs.saturation import Saturation
 from polars_offpolicy._errors import (
     DesignMismatchWarning,
     DroppedRowsWarning,
@@ -21,10 +24,9 @@ from polars_offpolicy._errors import (
     UnreliableWarning,
     WorkLimitError,
 )
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._options import options
-from polars_offpolicy._question.designs import Blocked, Clustered, Saturation
 from polars_offpolicy._question.estimands import Contrast, Derivative, Exposure
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._weights.expression import weight, weight_variance
 

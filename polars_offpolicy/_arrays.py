@@ -6,6 +6,8 @@ an index of None stands for "all, in order".
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +25,20 @@ def take(values: Any, index: Ints | None) -> Any:
     if index is None or np.ndim(values) == 0:
         return values
     return values.take(index, axis=0)
+
+
+def remember_last(method: Callable[[Any, Flags], Any]) -> Callable[[Any, Flags], Any]:
+    """For a method of the treatments: reuse its result while it is given the same array."""
+    key = f"_last_{method.__name__}"
+
+    @wraps(method)
+    def remembered(self: Any, treated: Flags) -> Any:
+        last = vars(self).get(key)
+        if last is None or last[0] is not treated:
+            last = vars(self)[key] = treated, method(self, treated)
+        return last[1]
+
+    return remembered
 
 
 def positions(index: Ints | None, count: int) -> Ints:

@@ -49,9 +49,9 @@ class FrameNamespace(_Namespace):
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """An Altair chart of a result; see `polars_offpolicy.plot`."""
-        import polars_offpolicy
+        from polars_offpolicy._plot import plot
 
-        return polars_offpolicy.plot(self._subject, *arguments, **options)
+        return plot(self._subject, *arguments, **options)
 
 
 @pl.api.register_expr_namespace("offpolicy")

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from polars_offpolicy._errors import WorkLimitError
 
@@ -34,3 +37,16 @@ def require_within(limit: str, needed: float, task: str, alternative: str) -> No
             f"{task} needs about {needed:.2g} {unit}, above the limit of {allowed:.2g}. "
             f"{alternative}, or raise op.options.{limit}."
         )
+
+
+@contextmanager
+def scoped_options(settings: Mapping[str, Any]) -> Iterator[None]:
+    """Change `op.options`, and then leave them as an embedding Python had them."""
+    before = {name: getattr(options, name) for name in settings}
+    try:
+        for name, value in settings.items():
+            setattr(options, name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(options, name, value)

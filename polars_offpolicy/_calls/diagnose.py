@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
+from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import (
     Adjust,
@@ -20,12 +21,9 @@ from polars_offpolicy._question.question import (
     is_several,
 )
 from polars_offpolicy._result.frames import Frame, deliver
-from polars_offpolicy._table.table import Table, collect
 from polars_offpolicy._trust.diagnostics import diagnostics, schema_of
 from polars_offpolicy._trust.numbers import number
 from polars_offpolicy._trust.wider import IntoWider, widen
-
-_OWN_ARGUMENTS = ("order", "wider", "wider_order", "outcome_bound")
 
 
 def diagnose(
@@ -68,24 +66,39 @@ def diagnose(
         `n_effective`, `variance_bound`, `variance_bound_unitwise`, the `df` and `reliable` of
         `transport`, and the range of reliable targets, `supported_low` to `supported_high`.
     """
-    options = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
-    given = list(order) if is_several(order) else [order]  # type: ignore[arg-type]
+    given: list[Any] = list(order) if is_several(order) else [order]  # type: ignore[arg-type]
     if not given:
         raise OffPolicyError("`order` is empty. Give at least one, such as order=1.")
     if len(given) > 1 and any(isinstance(each, Support) for each in given):
         raise OffPolicyError("An op.Support cannot be in a list of orders. Diagnose it alone.")
     if variance is None:
         raise OffPolicyError('`df` and `reliable` describe an interval. Use variance="hac".')
-    questions = [ask(**options, order=each) for each in given]  # type: ignore[arg-type]
+    questions = [
+        ask(
+            frame,
+            outcome,
+            treatment,
+            design=design,
+            target=target,
+            unit=unit,
+            influence=influence,
+            order=each,
+            estimand=estimand,
+            baseline=baseline,
+            by=by,
+            experiment=experiment,
+            sample_weight=sample_weight,
+            adjust=adjust,
+            variance=variance,
+            unrandomized=unrandomized,
+        )
+        for each in given
+    ]
     question, model = widen(frame, questions[0], wider, wider_order)
     orders = [each.order for each in questions]
     for each in orders:
         model.check(each)
     bound, schema = number(outcome_bound, "outcome_bound", above=0), schema_of(question)
     return deliver(
-        frame,
-        schema,
-        lambda _: diagnostics(
-            Table(collect(frame, question), question), schema, orders, model, bound
-        ),
+        frame, schema, lambda _: diagnostics(prepare(frame, question), schema, orders, model, bound)
     )

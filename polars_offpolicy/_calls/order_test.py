@@ -7,10 +7,13 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError, counted
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import is_whole
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.question import (
     Adjust,
     IntoPolicy,
@@ -21,15 +24,8 @@ from polars_offpolicy._question.question import (
     require_outcome,
 )
 from polars_offpolicy._result import cautions, intervals
-from polars_offpolicy._result.estimates import Runner
-from polars_offpolicy._result.frames import (
-    Frame,
-    deliver,
-    summary_frame,
-    summary_schema,
-)
-from polars_offpolicy._table.table import Table, collect
-from polars_offpolicy._weights.terms import Term, at_order, check_held
+from polars_offpolicy._result.frames import Frame, deliver, summary_frame, summary_schema
+from polars_offpolicy._weights.terms import at_order, check_held
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
@@ -72,13 +68,28 @@ def order_test(
         A row for each key and outcome, with the chi-square `statistic`, its `df`, and the
         `p_value` of `statistic / df` under F(`df`, `df_denominator`).
     """
-    options = {name: value for name, value in locals().items() if name != "null"}
-    question = ask(**options, target=0.5)
+    question = ask(
+        frame,
+        outcome,
+        treatment,
+        design=design,
+        target=0.5,
+        unit=unit,
+        influence=influence,
+        order=order,
+        by=by,
+        experiment=experiment,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        variance=variance,
+        unrandomized=unrandomized,
+    )
     require_outcome(question)
     _check(question, null)
     schema = summary_schema(question, _RESULTS)
     return deliver(
-        frame, schema, lambda _: _test(Table(collect(frame, question), question), schema, null)
+        frame, schema, lambda _: _test(Evaluator(prepare(frame, question)), schema, null)
     )
 
 
@@ -100,9 +111,9 @@ def _check(question: Question, null: object) -> None:
         )
 
 
-def _test(table: Table, schema: pl.Schema, null: Literal["own"] | int) -> pl.DataFrame:
-    question, runner = table.question, Runner(Weigher(table))
-    found = runner.run(_derivatives(runner.weigher, null), joint=True)
+def _test(evaluator: Evaluator, schema: pl.Schema, null: Literal["own"] | int) -> pl.DataFrame:
+    question, table = evaluator.question, evaluator.table
+    found = evaluator.run(_derivatives(evaluator.weigher, null), joint="weights")
     cautions.warn_of_missing_outcomes(table)
     df = found.df.min(axis=2)
     statistic, rank, p_value = intervals.wald(
@@ -132,20 +143,18 @@ def _test(table: Table, schema: pl.Schema, null: Literal["own"] | int) -> pl.Dat
 
 def _derivatives(weigher: Weigher, null: Literal["own"] | int) -> list[Weight]:
     """At the design, derivative k has the same weight at every order from k up."""
-    assignment, order = weigher.assignment, weigher.table.question.order
+    design, order = weigher.design, weigher.order
     lowest = 1 if null == "own" else null + 1
-    if assignment.largest_set < max(lowest, 2):
+    if design.largest_set < max(lowest, 2):
         raise OffPolicyError(
-            f"No influence set has more than {counted(assignment.largest_set, 'member')} that the "
+            f"No influence set has more than {counted(design.largest_set, 'member')} that the "
             f"design draws apart, so null={null!r} holds by construction. Test a lower order, or "
             "widen `influence`."
         )
     highest = order if isinstance(order, int) else lowest + _ORDERS_FOR_COMPLETE - 1
     found = []
-    for k in range(lowest, min(highest, assignment.largest_set) + 1):
-        term = Term(1.0, assignment.chance, "policy" if k == 1 else "moving", k)
-        check_held(assignment, term)
-        found.append(
-            weigher.weigh([at_order(assignment, term, k)], f"The curve's term of order {k}")
-        )
+    for k in range(lowest, min(highest, design.largest_set) + 1):
+        term = Term(1.0, design.probability, "policy" if k == 1 else "moving", k)
+        check_held(design, term)
+        found.append(weigher.weigh([at_order(design, term, k)], f"The curve's term of order {k}"))
     return found

@@ -5,11 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 import polars as pl
 
+from polars_offpolicy._designs.clustered import Clustered
+from polars_offpolicy._designs.sampling import takes_share
 from polars_offpolicy._errors import (
     DesignMismatchWarning,
     OffPolicyError,
@@ -17,10 +20,11 @@ from polars_offpolicy._errors import (
     examples,
     require_choice,
 )
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
-from polars_offpolicy._question.designs import Blocked, Clustered, Design
+from polars_offpolicy._question.designs import Design
 from polars_offpolicy._question.estimands import is_whole, label_of
-from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._question.influence import InfluenceSpec
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
     Adjust,
@@ -33,11 +37,10 @@ from polars_offpolicy._question.question import (
     ask,
     is_several,
 )
-from polars_offpolicy._result.frames import Frame, deliver, summary_frame
+from polars_offpolicy._result.frames import Frame, deliver, policy_labels, summary_frame
 from polars_offpolicy._table.table import collect
-from polars_offpolicy._trust.labels import policy_labels
 from polars_offpolicy._trust.numbers import number
-from polars_offpolicy._trust.planning import Criterion, Study, Trial, best_chance
+from polars_offpolicy._trust.planning import Criterion, Study, Trial, best_probability
 
 _SCHEMA = pl.Schema(
     {
@@ -50,10 +53,6 @@ _SCHEMA = pl.Schema(
         "reliable": pl.Boolean,
         "n": pl.Int64,
     }
-)
-_OWN_ARGUMENTS = (
-    *("frame", "design", "cluster", "share", "criterion", "outcome_sd", "outcome_bound"),
-    *("power", "draws", "seed"),
 )
 _FEWEST_DRAWS = 20
 # Columns of the right length and type, whose values each trial replaces.
@@ -87,20 +86,20 @@ def plan(
     level: float = 0.95,
     unrandomized: Unrandomized = "raise",
 ) -> Frame:
-    """Before the experiment: the best chance of treatment, and the effect that it could detect.
+    """Before the experiment: the best probability of treatment, and the effect it could detect.
 
     Args:
         frame: One row per unit. It needs no treatment and no outcome.
         target: The policies that the experiment should inform.
-        design: Designs to compare: one, a list, or a dict by label. By default the chance of
+        design: Designs to compare: one, a list, or a dict by label. By default the probability of
             treatment with the least risk is searched for.
-        cluster: Groups that share one coin, wherever the design is a chance.
+        cluster: Groups that are treated as a whole, wherever the design is a probability.
         share: The share of each block that op.Blocked treats; one half by default.
         criterion: The risk is the "average" or the "worst" variance bound over the targets.
         outcome: A pre-experiment measurement that stands in for the outcome.
         outcome_sd: Without one, the standard deviation of the normal noise that does.
         outcome_bound: The largest absolute outcome, for the variance bound.
-        power: The chance of detection at the minimum detectable effect.
+        power: The probability of detection at the minimum detectable effect.
         draws: The number of simulated experiments for each design; 0 skips them.
         seed: The same seed gives the same simulation.
 
@@ -111,8 +110,23 @@ def plan(
         its `risk`, whether it is the `best`, the `variance_bound`, the simulated `std_error`,
         minimum detectable effect `mde` and `coverage`, and `df` and `reliable`.
     """
-    options = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
-    options |= {"outcome": _NOISE if outcome is None else outcome, "treatment": _TREATMENT}
+    question_for = partial(
+        ask,
+        outcome=_NOISE if outcome is None else outcome,
+        treatment=_TREATMENT,
+        target=target,
+        unit=unit,
+        influence=influence,
+        order=order,
+        estimand=estimand,
+        baseline=baseline,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        variance=variance,
+        level=level,
+        unrandomized=unrandomized,
+    )
     require_choice("criterion", criterion, get_args(Criterion))
     if variance is None:
         raise OffPolicyError('Detecting an effect needs an interval. Use variance="hac".')
@@ -130,18 +144,18 @@ def plan(
         seed,
     )
     designs = [(label, _clustered(each, cluster)) for label, each in _designs(design)]
-    if share is not None and not any(isinstance(each, Blocked) for _, each in designs):
+    if share is not None and not any(takes_share(each) for _, each in designs):
         raise OffPolicyError("`share` is for op.Blocked. Other designs carry their own chances.")
     for _, each in designs or [(None, _clustered(0.5, cluster))]:
-        question = ask(frame, **options, design=each)
+        question = question_for(frame, design=each)
 
     def compute(_: list[str]) -> pl.DataFrame:
         units = frame.lazy().collect()
-        asked: dict[str, Any] = options | {"influence": _prepared(units, question)}
+        prepared = _prepared(units, question)
 
         def trial(design: Any) -> tuple[Question, Trial]:
-            question = ask(units, **asked, design=design)
-            own = study if isinstance(design, Blocked) else replace(study, share=None)
+            question = question_for(units, design=design, influence=prepared)
+            own = study if takes_share(design) else replace(study, share=None)
             return question, Trial(units, question, design, own)
 
         with warnings.catch_warnings():
@@ -150,8 +164,10 @@ def plan(
             chosen = designs
             if not designs:
                 numbers = [each.number for each in question.targets if each.number is not None]
-                chance = best_chance(lambda p: trial(_clustered(p, cluster))[1].risk, numbers)
-                chosen = [(None, _clustered(chance, cluster))]
+                probability = best_probability(
+                    lambda p: trial(_clustered(p, cluster))[1].risk, numbers
+                )
+                chosen = [(None, _clustered(probability, cluster))]
             result = pl.concat(_rows(label, *trial(each)) for label, each in chosen)
         least = pl.col("risk").min()
         return result.with_columns(best=least.is_finite() & (pl.col("risk") <= least * (1 + 1e-9)))
@@ -173,7 +189,7 @@ def _clustered(design: Any, cluster: IntoColumns | None) -> Any:
     return design if cluster is None or isinstance(design, Design) else Clustered(cluster, design)
 
 
-def _prepared(units: pl.DataFrame, question: Question) -> Influence | None:
+def _prepared(units: pl.DataFrame, question: Question) -> InfluenceSpec | None:
     """The influence, resolved once for all the draws."""
     if question.unit is None:
         return question.influence
@@ -185,18 +201,19 @@ def _prepared(units: pl.DataFrame, question: Question) -> Influence | None:
             f"({examples(repeated)}). Give one row per unit."
         )
     influence = question.influence
-    return influence if influence is None or influence._prepared else influence.prepare(ids)
+    is_unprepared = isinstance(influence, Influence) and influence._prepared is None
+    return influence.prepare(ids) if is_unprepared else influence  # type: ignore[union-attr]
 
 
 def _rows(label: str | None, question: Question, trial: Trial) -> pl.DataFrame:
-    chance = question.design_chance
+    probability = question.design_probability
     words = [type(question.design).__name__.lower()] if question.design else []
-    if chance is not None:
-        words.append(f"{chance:.12g}" if isinstance(chance, float) else chance.label)
+    if probability is not None:
+        words.append(f"{probability:.12g}" if isinstance(probability, float) else probability.label)
     labels: list[dict[str, list]] = [
         {
             "design": [label or " ".join(words)],
-            "probability": [chance if isinstance(chance, float) else None],
+            "probability": [probability if isinstance(probability, float) else None],
             "risk": [trial.risk],
             "best": [False],
         },

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
     Adjust,
@@ -21,12 +23,9 @@ from polars_offpolicy._question.question import (
     require_outcome,
 )
 from polars_offpolicy._result.frames import Frame, deliver
-from polars_offpolicy._table.table import Table, collect
 from polars_offpolicy._trust.numbers import number
-from polars_offpolicy._trust.widening import Doubt, schema_of, widened
+from polars_offpolicy._trust.widening import SensitivitySpec, schema_of, widened
 from polars_offpolicy._trust.wider import IntoWider, widen
-
-_OWN_ARGUMENTS = ("omitted", "wider", "wider_order", "threshold", "outcome_bound")
 
 
 def sensitivity(
@@ -76,15 +75,34 @@ def sensitivity(
         threshold (`omitted_to_flip`), `rmse` at the largest bias, and the paper's envelope:
         `variance_bound` and `mse_bound`. The other columns are those of `transport`.
     """
-    options = {name: value for name, value in locals().items() if name not in _OWN_ARGUMENTS}
-    question, model = widen(frame, ask(**options), wider, wider_order)
+    question = ask(
+        frame,
+        outcome,
+        treatment,
+        design=design,
+        target=target,
+        unit=unit,
+        influence=influence,
+        order=order,
+        estimand=estimand,
+        baseline=baseline,
+        by=by,
+        experiment=experiment,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        variance=variance,
+        level=level,
+        unrandomized=unrandomized,
+    )
+    question, model = widen(frame, question, wider, wider_order)
     require_outcome(question)
     model.check(question.order)
     bound = None if outcome_bound is None else number(outcome_bound, "outcome_bound", above=0)
-    doubt = Doubt(_norms(omitted), model, number(threshold, "threshold"), bound)
+    spec = SensitivitySpec(_norms(omitted), model, number(threshold, "threshold"), bound)
     schema = schema_of(question)
     return deliver(
-        frame, schema, lambda _: widened(Table(collect(frame, question), question), schema, doubt)
+        frame, schema, lambda _: widened(Evaluator(prepare(frame, question)), schema, spec)
     )
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.prepare import prepare
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
     Adjust,
@@ -16,12 +18,8 @@ from polars_offpolicy._question.question import (
     ask,
     require_outcome,
 )
-from polars_offpolicy._result.frames import (
-    Frame,
-    deliver,
-)
+from polars_offpolicy._result.frames import Frame, deliver
 from polars_offpolicy._result.summary import schema_of, summarise
-from polars_offpolicy._table.table import Table, collect
 
 CURVE_TARGETS = tuple(step / 20 for step in range(21))
 
@@ -56,8 +54,8 @@ def transport(
         frame: One row per unit, or per unit and segment. A LazyFrame gives a LazyFrame.
         outcome: One or more columns. A null or NaN leaves the average, with a warning.
         treatment: 0/1, Boolean, or words such as treatment/control.
-        design: The experiment's chance of treatment, or `Blocked`, `Clustered` or `Saturation`.
-        target: A policy (a chance of treatment, or the design), a list, or a dict by label.
+        design: The experiment's probability of treatment, or a design such as `Blocked`.
+        target: A policy (a probability of treatment, or the design), a list, or a dict by label.
         unit: The id that edges refer to.
         influence: Who can affect whom; None means nobody affects another.
         order: What each outcome may depend on: its "own" treatment, interactions of up to so
@@ -79,7 +77,27 @@ def transport(
         A row for each key, outcome, estimand and target, with `estimate`, `std_error`,
         `conf_low`, `conf_high`, `p_value`, `df`, `reliable`, `n` and `n_dropped`.
     """
-    return _estimate(frame, ask(**locals()), band=False)
+    question = ask(
+        frame,
+        outcome,
+        treatment,
+        design=design,
+        target=target,
+        unit=unit,
+        influence=influence,
+        order=order,
+        estimand=estimand,
+        baseline=baseline,
+        by=by,
+        experiment=experiment,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        variance=variance,
+        level=level,
+        unrandomized=unrandomized,
+    )
+    return _estimate(frame, question, band=False)
 
 
 def curve(
@@ -108,12 +126,30 @@ def curve(
     The arguments are those of `transport`; `target` defaults to 0, 0.05, ..., 1. The result adds
     `band_low` and `band_high`, for each key, outcome and estimand on its own.
     """
-    return _estimate(frame, ask(**locals()), band=True)
+    question = ask(
+        frame,
+        outcome,
+        treatment,
+        design=design,
+        target=target,
+        unit=unit,
+        influence=influence,
+        order=order,
+        estimand=estimand,
+        baseline=baseline,
+        by=by,
+        experiment=experiment,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        variance=variance,
+        level=level,
+        unrandomized=unrandomized,
+    )
+    return _estimate(frame, question, band=True)
 
 
 def _estimate(frame: Frame, question: Question, band: bool) -> Frame:
     require_outcome(question)
     schema = schema_of(question, band)
-    return deliver(
-        frame, schema, lambda _: summarise(Table(collect(frame, question), question), schema)
-    )
+    return deliver(frame, schema, lambda _: summarise(Evaluator(prepare(frame, question)), schema))

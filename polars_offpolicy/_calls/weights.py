@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, positions, take
+from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
+from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import UnreliableWarning, counted, warn
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import label_of
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
     Adjust,
@@ -22,15 +24,8 @@ from polars_offpolicy._question.question import (
     is_several,
 )
 from polars_offpolicy._result import cautions
-from polars_offpolicy._result.estimates import Runner, observed_rows
-from polars_offpolicy._result.frames import (
-    Dtypes,
-    Frame,
-    deliver,
-    names_beside,
-)
+from polars_offpolicy._result.frames import Dtypes, Frame, deliver, names_beside
 from polars_offpolicy._table.table import Table, collect
-from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
 
@@ -63,7 +58,25 @@ def weights(
         estimate. Several outcomes, estimands or targets are stacked, in that order, and named
         in `outcome`, `estimand` and `policy`.
     """
-    question = ask(**locals(), variance=None)
+    question = ask(
+        frame,
+        outcome,
+        treatment,
+        design=design,
+        target=target,
+        unit=unit,
+        influence=influence,
+        order=order,
+        estimand=estimand,
+        baseline=baseline,
+        by=by,
+        experiment=experiment,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        variance=None,
+        unrandomized=unrandomized,
+    )
     results = added_columns(question, estimand, target)
     inputs = dict(zip(names_beside(question.schema, results), question.schema, strict=True))
     schema = pl.Schema({**{new: question.schema[old] for new, old in inputs.items()}, **results})
@@ -95,12 +108,12 @@ def added_columns(question: Question, estimand: IntoEstimands, target: IntoPolic
 
 
 def _per_row(table: Table) -> list[pl.DataFrame]:
-    question, runner = table.question, Runner(Weigher(table))
-    sets = runner.weigher.assignment.influence
+    question, evaluator = table.question, Evaluator(Prepared(table))
+    sets = evaluator.design.influence
     size = take(take(sets.sizes, sets.set_of), table.unit_of_row)
     by_outcome: list[list[pl.DataFrame]] = [[] for _ in question.outcomes or [None]]
     for estimand in question.estimands:
-        found = runner.weigher.weights(estimand)
+        found = evaluator.weights(estimand)
         cautions.check_exposures(table, estimand, found)
         for target, weight in zip(question.targets, found, strict=True):
             columns = _weight_columns(table, weight, target.label).with_columns(
@@ -113,7 +126,7 @@ def _per_row(table: Table) -> list[pl.DataFrame]:
             for parts, column, values in zip(
                 by_outcome, question.outcomes, table.outcomes, strict=False
             ):
-                contribution = _contribution(runner, weight, values)
+                contribution = _contribution(evaluator, weight, values)
                 parts.append(columns.with_columns(contribution, outcome=pl.lit(column.label)))
     cautions.warn_of_missing_outcomes(table)
     return [part for parts in by_outcome for part in parts]
@@ -121,7 +134,7 @@ def _per_row(table: Table) -> list[pl.DataFrame]:
 
 def _weight_columns(table: Table, weight: Weight, policy: str) -> pl.DataFrame:
     possible = True if weight.possible is None else weight.possible
-    values = weight.values
+    values = weight.values(table.treated)
     overflowed = ~np.isfinite(values) & possible
     if overflowed.any():
         cautions.warn_of_overflow(policy, table.name_units(overflowed))
@@ -135,16 +148,16 @@ def _weight_columns(table: Table, weight: Weight, policy: str) -> pl.DataFrame:
     )
 
 
-def _contribution(runner: Runner, weight: Weight, outcome: Floats) -> pl.Series:
-    analysis = runner.analysis(observed_rows(outcome), weight.possible)
-    sample, contribution = analysis.sample, np.full(len(outcome), np.nan)
+def _contribution(evaluator: Evaluator, weight: Weight, outcome: Floats) -> pl.Series:
+    model = evaluator.model(observed_rows(outcome), weight.possible)
+    sample, contribution = model.sample, np.full(len(outcome), np.nan)
     if sample.n_rows:
-        adjustment = analysis.adjustment
+        adjustment = model.adjustment
         if adjustment.uncentred.any():
             segments = counted(int(adjustment.uncentred.sum()), "segment")
             warn(f"In {segments} {cautions.UNCENTRED}.", UnreliableWarning)
-        summands = adjustment.estimator(weight)(adjustment.outcome(outcome))
-        values = summands.linear + summands.offset
+        scores = adjustment.estimator(weight, sample.table.treated)(adjustment.outcome(outcome))
+        values = scores.linear + scores.offset
         # A null here would be skipped by a mean, as if the row had been dropped.
         contribution[positions(sample.rows, len(outcome))] = np.where(
             np.isnan(values), np.inf, values

@@ -11,7 +11,7 @@ from polars_offpolicy._cli import reading, values
 from polars_offpolicy._cli.units import Units
 from polars_offpolicy._cli.wording import naming
 from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
-from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._read.columns import typed
 from polars_offpolicy._read.edges import EdgeColumns, edges_in

@@ -8,8 +8,10 @@ from typing import Any
 
 from polars_offpolicy._cli import values
 from polars_offpolicy._cli.units import Units
+from polars_offpolicy._designs.blocked import Blocked
+from polars_offpolicy._designs.clustered import Clustered
+from polars_offpolicy._designs.saturation import Saturation
 from polars_offpolicy._errors import OffPolicyError
-from polars_offpolicy._question.designs import Blocked, Clustered, Saturation
 
 # The flags that each design needs, and those that it also takes.
 _DESIGNS = {
@@ -61,16 +63,16 @@ def design_of(arguments: Namespace, units: Units) -> Any:
         if name not in given:
             raise OffPolicyError(f"`design` {kind} needs `{name}`.")
     if kind not in _DESIGNS:
-        return _chance(arguments.design, "design", units)
+        return _probability(arguments.design, "design", units)
     by = units.many(given.pop("design_by", []), "design_by", "group") or None
     if kind == "blocked" or by is None:
         return Blocked(by)
     if kind == "clustered":
-        return Clustered(by, _chance(given["probability"], "probability", units))
+        return Clustered(by, _probability(given["probability"], "probability", units))
     return Saturation(by, values.shares(given.pop("shares")), **given)
 
 
-def _chance(text: str, role: str, units: Units) -> float | str:
+def _probability(text: str, role: str, units: Units) -> float | str:
     number = values.number(text)
     if number is None and re.fullmatch(r"\d+,\d+", text):
         raise OffPolicyError(
@@ -80,7 +82,7 @@ def _chance(text: str, role: str, units: Units) -> float | str:
 
 
 def policy_of(text: str, role: str, units: Units, design: Any) -> Any:
-    """A chance of treatment, or the word "design" for the experiment as it was run."""
+    """A probability of treatment, or the word "design" for the experiment as it was run."""
     if text.strip().lower() == "design":
         column = units.find(text)
         if column is not None and not (isinstance(design, str) and units.find(design) == column):
@@ -89,7 +91,7 @@ def policy_of(text: str, role: str, units: Units, design: Any) -> Any:
                 f"{column!r}. For the column, write (design)."
             )
         return design
-    return _chance(text, role, units)
+    return _probability(text, role, units)
 
 
 def targets_of(texts: list[str], units: Units, design: Any) -> Any:

@@ -17,8 +17,8 @@ import polars as pl
 from polars_offpolicy._cli import network, policies, reading, values
 from polars_offpolicy._cli.units import Kind, Units
 from polars_offpolicy._cli.wording import flag, naming
+from polars_offpolicy._options import scoped_options
 from polars_offpolicy._question.question import Adjust, Unrandomized, Variance
-from polars_offpolicy._scoped_options import scoped_options
 
 _ONE: dict[str, Any] = {"metavar": "COLUMN"}
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}

@@ -57,16 +57,16 @@ def order(text: str) -> str | int:
 
 
 def shares(texts: Iterable[str]) -> dict[float, float]:
-    chances = {}
+    probabilities = {}
     for text in split_commas(texts):
         left, _, right = text.replace(":", "=").partition("=")
-        share, chance = number(left), number(right)
-        if share is None or chance is None or share in chances:
+        share, probability = number(left), number(right)
+        if share is None or probability is None or share in probabilities:
             raise OffPolicyError(
                 f"`shares` has {text!r}. Give each share once, with its chance: 0.4=0.5 0.8=0.5."
             )
-        chances[share] = chance
-    return chances
+        probabilities[share] = probability
+    return probabilities
 
 
 def sql(text: str, role: str) -> pl.Expr:

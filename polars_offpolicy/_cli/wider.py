@@ -11,7 +11,7 @@ import polars as pl
 
 from polars_offpolicy._cli import question, values
 from polars_offpolicy._errors import OffPolicyError
-from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._read.names import match_column
 
 _MODELS = ("wider", "wider_hops", "wider_groups", "wider_edges")

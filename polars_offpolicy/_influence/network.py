@@ -26,7 +26,7 @@ from polars_offpolicy._table.lookup import Lookup
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class ResolvedNetwork:
     """The sets of some units, and `outside`: the (unit, member id) pairs that they leave out."""
 
     ids: pl.Series
@@ -105,7 +105,7 @@ def experiment_of(rows: pl.DataFrame) -> Ints | None:
     return rows["experiment"].to_numpy() if "experiment" in rows.columns else None
 
 
-def prepare(network: Network, ids: Any) -> Reach:
+def prepare(network: Network, ids: Any) -> ResolvedNetwork:
     """Resolve a network for a list of ids."""
     if isinstance(ids, pl.DataFrame) and ids.width == 1:
         ids = ids.to_series()
@@ -130,7 +130,7 @@ def resolve(
     name: str,
     experiments: Experiments | None = None,
     lookup: Lookup | None = None,
-) -> Reach:
+) -> ResolvedNetwork:
     """The influence sets of distinct units. `name` says where their ids are from."""
     ends = {"source": network.source, "target": network.target}
     edges = read_rows(
@@ -154,7 +154,7 @@ def resolve(
         _explain_no_ties(edges, tails, heads, ids, name)
     elif experiments is not None:
         experiments.warn_of_untied(sets)
-    return Reach(ids, sets, outside)
+    return ResolvedNetwork(ids, sets, outside)
 
 
 def _without_nulls(edges: pl.DataFrame, network: Network) -> pl.DataFrame:

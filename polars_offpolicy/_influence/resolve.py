@@ -6,16 +6,17 @@ import polars as pl
 
 from polars_offpolicy._arrays import Ints
 from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
-from polars_offpolicy._influence.network import Experiments, Reach, resolve
+from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._influence.network import Experiments, ResolvedNetwork, resolve
 from polars_offpolicy._influence.sets import Sets
-from polars_offpolicy._question.influence import Influence, Network
+from polars_offpolicy._question.influence import InfluenceSpec, Network
 from polars_offpolicy._table.ids import matchable
 from polars_offpolicy._table.table import Table
 
 _FEWEST_COPIES, _MOST_COPIES = 20, 0.8
 
 
-def influence_sets(table: Table, influence: Influence | None) -> Sets:
+def influence_sets(table: Table, influence: InfluenceSpec | None) -> Sets:
     """Each unit's set. Members outside the table are refused or, when held, left out."""
     if influence is None:
         return Sets.singletons(table.n_units)
@@ -24,9 +25,10 @@ def influence_sets(table: Table, influence: Influence | None) -> Sets:
         if table.ids is None and table.question.by and table.segments.codes is not None:
             _warn_of_copies(table, group, table.segments.codes)
         return Sets.of_groups(group)
-    reach = _reach(table, influence._network, influence._prepared)
-    refuse_outsiders(table, reach.outside)
-    return reach.sets
+    prepared = influence._prepared if isinstance(influence, Influence) else None
+    resolved = _resolved(table, influence._network, prepared)
+    refuse_outsiders(table, resolved.outside)
+    return resolved.sets
 
 
 def experiments_of(table: Table) -> Experiments | None:
@@ -53,7 +55,7 @@ def refuse_outsiders(table: Table, outside: pl.DataFrame) -> None:
 
 
 def _warn_of_copies(table: Table, group: Ints, segment: Ints) -> None:
-    """Without `unit`, a long table's copies of a unit would each count as another coin."""
+    """Without `unit`, a long table's copies of a unit would count as separately randomized."""
     rows = pl.DataFrame({"group": group, "segment": segment, "treated": table.treated})
     parts = rows.group_by("group", "segment").agg(pl.len(), pl.col("treated").sum())
     mixed = parts.filter(pl.col("len") > 1).drop("segment")
@@ -65,7 +67,7 @@ def _warn_of_copies(table: Table, group: Ints, segment: Ints) -> None:
         )
 
 
-def _reach(table: Table, network: Network, prepared: Reach | None) -> Reach:
+def _resolved(table: Table, network: Network, prepared: ResolvedNetwork | None) -> ResolvedNetwork:
     assert table.ids is not None
     name, experiments = str(table.question.unit), experiments_of(table)
     own_edges = experiments and experiments.shared_with(network.edges.collect_schema())

@@ -101,7 +101,7 @@ def labelled_rule(at: float, label: str, on_left: bool) -> list[alt.Chart]:
 
 
 def target_axis() -> alt.X:
-    """Chances of treatment, as percentages."""
+    """Probabilities of treatment, as percentages."""
     axis = alt.Axis(format=".0%", tickCount=6)
     return alt.X("target:Q", title="share treated under the target policy", axis=axis)
 

@@ -47,8 +47,8 @@ def plot(
     Args:
         result: What `curve`, `transport`, `weights`, `sensitivity`, `diagnose`, `plan` or
             `order_test` returned.
-        design: The experiment's chance of treatment, to mark on an axis of targets. Of several
-            chances the mean is marked. Results do not record it.
+        design: The experiment's probability of treatment, to mark on an axis of targets. Of several
+            probabilities the mean is marked. Results do not record it.
         kind: By default the one that suits the columns. Estimates can be drawn as a "curve" or
             as "estimates", a row each.
         threshold: Where the horizontal or vertical reference line goes.
@@ -97,13 +97,13 @@ def _design_mark(design: object) -> tuple[float, str] | None:
     if design is None:
         return None
     try:
-        chances = np.asarray(design, dtype=np.float64).ravel()
+        probabilities = np.asarray(design, dtype=np.float64).ravel()
     except (TypeError, ValueError):
-        chances = np.zeros(0)
-    chances = chances[~np.isnan(chances)]
-    if chances.size == 0 or chances.min() < 0 or chances.max() > 1:
+        probabilities = np.zeros(0)
+    probabilities = probabilities[~np.isnan(probabilities)]
+    if probabilities.size == 0 or probabilities.min() < 0 or probabilities.max() > 1:
         raise OffPolicyError(
             "`design` marks a chance of treatment on the chart. Give a number in [0, 1], or the "
             'values of a column, such as df["p"].'
         )
-    return float(chances.mean()), "design" if np.ptp(chances) == 0 else "design (mean)"
+    return float(probabilities.mean()), "design" if np.ptp(probabilities) == 0 else "design (mean)"

@@ -26,7 +26,7 @@ def is_whole(value: object, least: int) -> bool:
 
 @dataclass(frozen=True)
 class Derivative:
-    """The k-th derivative of the policy curve, as every unit's chance rises alike."""
+    """The k-th derivative of the policy curve, as every unit's probability rises alike."""
 
     k: int
 

@@ -12,15 +12,9 @@ import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, require_choice
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
-from polars_offpolicy._question.designs import (
-    Blocked,
-    Clustered,
-    Design,
-    Saturation,
-    probability_of,
-)
+from polars_offpolicy._question.designs import Design, probability_of
 from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand
-from polars_offpolicy._question.influence import Influence, checked_influence
+from polars_offpolicy._question.influence import InfluenceSpec, checked_influence
 from polars_offpolicy._question.orders import Order, Support, checked_order
 
 if TYPE_CHECKING:
@@ -38,15 +32,15 @@ Unrandomized: TypeAlias = Literal["raise", "hold"]
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Chances of treatment: one number, a column, or None for the experiment as it was run."""
+    """Probabilities of treatment: one number, a column, or None for the design itself."""
 
     label: str
-    chance: float | Column | None
+    probability: float | Column | None
 
     @property
     def number(self) -> float | None:
-        """The chance, if the policy is one number."""
-        return self.chance if isinstance(self.chance, float) else None
+        """The probability, if the policy is one number."""
+        return self.probability if isinstance(self.probability, float) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +51,13 @@ class Question:
     needed: tuple[Column, ...]
     outcomes: tuple[Column, ...]
     treatment: Column
-    design: Design | None  # None for independent coin flips
-    design_chance: float | Column | None  # None where the counts are the design
+    design: Design | None  # None for Bernoulli assignment of units
+    design_probability: float | Column | None  # None where the counts are the design
     design_groups: tuple[Column, ...]
     targets: tuple[Policy, ...]
     baseline: Policy | None
     unit: Column | None
-    influence: Influence | None
+    influence: InfluenceSpec | None
     influence_groups: tuple[Column, ...]
     order: Order
     estimands: tuple[Estimand, ...]
@@ -81,6 +75,11 @@ class Question:
         """The columns that tell result rows of one outcome and target apart."""
         return self.experiment + self.by
 
+    @property
+    def is_independent(self) -> bool:
+        """Whether the design assigns its randomization units independently."""
+        return self.design is None or self.design._independent
+
 
 def ask(
     frame: pl.DataFrame | pl.LazyFrame,
@@ -90,7 +89,7 @@ def ask(
     design: IntoPolicy,
     target: IntoPolicies,
     unit: IntoColumn | None = None,
-    influence: Influence | None = None,
+    influence: InfluenceSpec | None = None,
     order: Order = "complete",
     estimand: IntoEstimands = "mean",
     baseline: IntoPolicy | None = None,
@@ -117,7 +116,7 @@ def ask(
         outcomes=columns.many(outcome, "outcome"),
         treatment=columns.one(treatment, "treatment"),
         design=design if isinstance(design, Design) else None,
-        design_chance=_design_chance(columns, design),
+        design_probability=_design_probability(columns, design),
         design_groups=columns.many(design.by, "design") if isinstance(design, Design) else (),
         targets=_targets(columns, target, design),
         baseline=None if baseline is None else _policy(columns, baseline, "baseline", design),
@@ -155,18 +154,16 @@ def is_several(given: object) -> bool:
     )
 
 
-def _chance(columns: Columns, given: object, role: str) -> float | Column:
+def _probability(columns: Columns, given: object, role: str) -> float | Column:
     if isinstance(given, str | pl.Expr):
         return columns.one(given, role)
     return probability_of(given, role)
 
 
-def _design_chance(columns: Columns, design: IntoPolicy) -> float | Column | None:
-    if isinstance(design, Blocked | Saturation):
-        return None
-    return _chance(
-        columns, design.probability if isinstance(design, Clustered) else design, "design"
-    )
+def _design_probability(columns: Columns, design: IntoPolicy) -> float | Column | None:
+    stated = design._probability if isinstance(design, Design) else design
+    is_counted = stated is None and isinstance(design, Design)
+    return None if is_counted else _probability(columns, stated, "design")
 
 
 def _policy(columns: Columns, given: IntoPolicy, role: str, design: IntoPolicy) -> Policy:
@@ -177,13 +174,13 @@ def _policy(columns: Columns, given: IntoPolicy, role: str, design: IntoPolicy) 
                 "column, an expression, or the experiment's own design."
             )
         return Policy("design", None)
-    chance = _chance(columns, given, role)
-    if isinstance(chance, float):
-        return Policy(f"{chance:.12g}", chance)
+    probability = _probability(columns, given, role)
+    if isinstance(probability, float):
+        return Policy(f"{probability:.12g}", probability)
     # An unnamed expression would be called "literal", or after the first column it reads.
     unnamed = isinstance(given, pl.Expr) and given.meta.undo_aliases().meta.eq(given)
-    computed = unnamed and not chance.expression.meta.is_column_selection()
-    return Policy(str(given) if computed else chance.label, chance)
+    computed = unnamed and not probability.expression.meta.is_column_selection()
+    return Policy(str(given) if computed else probability.label, probability)
 
 
 def _same(left: object, right: object) -> bool:
@@ -208,7 +205,7 @@ def _expressions(given: object) -> list[Any]:
 def _targets(columns: Columns, target: Any, design: IntoPolicy) -> tuple[Policy, ...]:
     if isinstance(target, Mapping):
         policies = [
-            Policy(str(label), _policy(columns, each, "target", design).chance)
+            Policy(str(label), _policy(columns, each, "target", design).probability)
             for label, each in target.items()
         ]
     else:
@@ -237,7 +234,7 @@ def _check_structure(question: Question) -> None:
             "An op.Support lists products of independent coin flips, which "
             f"op.{type(question.design).__name__} does not have. Give `order` as a degree."
         )
-    if question.variance == "bound" and isinstance(question.design, Blocked | Saturation):
+    if question.variance == "bound" and not question.is_independent:
         raise OffPolicyError(
             'variance="bound" is proven for independent coin flips only, not under '
             f'op.{type(question.design).__name__}. Use variance="hac".'
@@ -265,8 +262,8 @@ def _check_estimand(question: Question, estimand: Estimand) -> None:
     policies = (*question.targets, *([question.baseline] if question.baseline else []))
     if (
         (estimand == "indirect" or isinstance(estimand, Derivative))
-        and isinstance(question.design, Blocked | Saturation)
-        and any(policy.chance is None for policy in policies)
+        and not question.is_independent
+        and any(policy.probability is None for policy in policies)
     ):
         raise OffPolicyError(
             "Indirect effects and derivatives move one unit's chance at a time, which "

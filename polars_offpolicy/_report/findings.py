@@ -12,7 +12,6 @@ from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._errors import OffPolicyError, WorkLimitError
-from polars_offpolicy._question.designs import Blocked, Saturation
 from polars_offpolicy._question.question import Question, ask, require_outcome
 from polars_offpolicy._table.table import Table, collect
 
@@ -28,12 +27,12 @@ class Effect:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`chances` are the design's chances of treatment: one, or one for each unit."""
+    """`probabilities` are the design's probabilities of treatment: one, or one for each unit."""
 
     question: Question
     units: int
     treated: int
-    chances: Any
+    probabilities: Any
     curve: pl.DataFrame
     effects: list[Effect]
     diagnostics: pl.DataFrame
@@ -47,13 +46,13 @@ def find(frame: pl.DataFrame, arguments: dict[str, Any]) -> Findings:
     if question.variance is None:
         raise OffPolicyError('A report shows intervals. Use variance="hac".')
     table = Table(collect(frame, question), question)
-    chances = _chances(table)
+    probabilities = _probabilities(table)
     along = curve(frame, **arguments)
     for_design = {
         name: each for name, each in arguments.items() if name not in ("covariates", "level")
     }
     diagnostics = diagnose(frame, **for_design)
-    effects = _effects(frame, arguments, question, float(np.nanmean(chances)))
+    effects = _effects(frame, arguments, question, float(np.nanmean(probabilities)))
     robustness = None
     if isinstance(effects[-1].result, pl.DataFrame) and effects[-1].result["reliable"].any():
         whole: dict[str, Any] = {"target": 1, "baseline": 0}
@@ -62,17 +61,17 @@ def find(frame: pl.DataFrame, arguments: dict[str, Any]) -> Findings:
             robustness = sensitivity(frame, **arguments | whole, omitted=0)
     treated = int(table.treated.sum())
     return Findings(
-        question, table.n_units, treated, chances, along, effects, diagnostics, robustness
+        question, table.n_units, treated, probabilities, along, effects, diagnostics, robustness
     )
 
 
-def _chances(table: Table) -> Any:
+def _probabilities(table: Table) -> Any:
     question = table.question
-    if isinstance(question.design, Saturation):
-        return sum(share * chance for share, chance in question.design.shares.items())
-    if question.design_chance is None:
+    if question.design is not None and question.design._mean_share is not None:
+        return question.design._mean_share
+    if question.design_probability is None:
         return float(table.treated[slice(None) if table.unknown is None else ~table.unknown].mean())
-    return table.chances(question.design_chance)
+    return table.probabilities(question.design_probability)
 
 
 def _effects(
@@ -88,12 +87,12 @@ def _effects(
             return str(error)
 
     design, as_run = arguments["design"], "with everyone else treated as in the experiment"
-    # A fixed count cannot move one unit at a time, so coins of the same mean stand in for it.
-    has_coins = not isinstance(design, Blocked | Saturation)
-    around = as_run if has_coins else f"with everyone else treated at a chance of {share:.0%}"
+    # A fixed count cannot move one unit at a time, so Bernoulli assignment stands in for it.
+    is_independent = question.is_independent
+    around = as_run if is_independent else f"with everyone else treated at a chance of {share:.0%}"
     indirect: pl.DataFrame | str = "The analysis assumes that there is none."
     if question.influence is not None or not isinstance(question.order, str | int):
-        indirect = estimate("indirect", design if has_coins else round(share, 2))
+        indirect = estimate("indirect", design if is_independent else round(share, 2))
     return [
         Effect(
             "direct",

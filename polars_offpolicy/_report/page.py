@@ -62,7 +62,7 @@ def _contents(found: Findings) -> dict[str, Any]:
 
     def picture(result: pl.DataFrame) -> dict[str, str]:
         try:
-            chart = plot(result, design=found.chances, width=330 if named else 720)
+            chart = plot(result, design=found.probabilities, width=330 if named else 720)
         except OffPolicyError as error:
             return {"svg": "", "reason": str(error)}
         return {"svg": _svg(chart, next(numbers)), "reason": ""}

@@ -6,7 +6,6 @@ import polars as pl
 
 from polars_offpolicy._errors import counted
 from polars_offpolicy._question.columns import Column
-from polars_offpolicy._question.designs import Blocked, Clustered, Saturation
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._report.tables import figure
@@ -93,17 +92,11 @@ def _names(columns: tuple[Column, ...]) -> str:
 
 
 def _design(question: Question) -> str:
-    design, chance, groups = question.design, question.design_chance, _names(question.design_groups)
-    if isinstance(design, Blocked):
-        where = f" in each block of {groups}" if groups else ""
-        return f"A fixed number of units{where} was drawn at random for treatment."
-    if isinstance(design, Saturation):
-        shares = " or ".join(f"{share * 100:.4g}%" for share in design.shares)
-        return f"Each group of {groups} drew a share ({shares}), then treated that share at random."
-    who = f"Each cluster of {groups}, as a whole," if isinstance(design, Clustered) else "Each unit"
-    if isinstance(chance, Column):
-        return f"{who} was treated by its own coin flip, with the chance in {_names((chance,))}."
-    return f"{who} was treated by its own coin flip, with a chance of {(chance or 0) * 100:.4g}%."
+    p = question.design_probability
+    stated = f"in {_names((p,))}" if isinstance(p, Column) else f"of {(p or 0) * 100:.4g}%"
+    if question.design is None:
+        return f"Each unit was treated independently, with a probability {stated}."
+    return question.design._in_words(_names(question.design_groups), f"with a probability {stated}")
 
 
 def _influence(question: Question) -> str:

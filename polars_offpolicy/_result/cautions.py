@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Flags
+from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._errors import (
     DroppedRowsWarning,
     OffPolicyError,
@@ -18,7 +19,6 @@ from polars_offpolicy._errors import (
 )
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.estimands import Estimand, label_of
-from polars_offpolicy._result.estimates import Estimates
 from polars_offpolicy._table.table import Table
 from polars_offpolicy._variance.degrees import RELIABLE_DF
 from polars_offpolicy._weights.weight import Weight

@@ -64,6 +64,14 @@ def summary_schema(question: Question, results: Dtypes) -> pl.Schema:
     )
 
 
+def policy_labels(question: Question) -> dict[str, list]:
+    """The `policy` and `target` of each target."""
+    return {
+        "policy": [target.label for target in question.targets],
+        "target": [target.number for target in question.targets],
+    }
+
+
 def summary_frame(
     keys: pl.DataFrame,
     schema: pl.Schema,

@@ -8,13 +8,12 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats
+from polars_offpolicy._engine.estimates import Estimates
+from polars_offpolicy._engine.evaluate import Evaluator, Joint
 from polars_offpolicy._question.estimands import label_of
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._result import cautions, intervals
-from polars_offpolicy._result.estimates import Estimates, Runner
-from polars_offpolicy._result.frames import summary_frame, summary_schema
-from polars_offpolicy._table.table import Table
-from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._result.frames import policy_labels, summary_frame, summary_schema
 
 _RESULTS = {
     **dict.fromkeys(("outcome", "estimand", "policy"), pl.String),
@@ -36,14 +35,14 @@ def has_band(question: Question, schema: pl.Schema) -> bool:
     return "band_low" in schema.names()[len(question.keys) :]
 
 
-def summarise(table: Table, schema: pl.Schema) -> pl.DataFrame:
-    """Estimate everything that the question asks."""
-    question, runner = table.question, Runner(Weigher(table))
-    found = []
+def summarise(evaluator: Evaluator, schema: pl.Schema) -> pl.DataFrame:
+    """Estimate everything that the evaluator's question asks."""
+    question, table, found = evaluator.question, evaluator.table, []
+    joint: Joint = "weights" if has_band(question, schema) else "none"
     for estimand in question.estimands:
-        weights = runner.weigher.weights(estimand)
+        weights = evaluator.weights(estimand)
         cautions.check_exposures(table, estimand, weights)
-        found.append(runner.run(weights, question.targets, joint=has_band(question, schema)))
+        found.append(evaluator.run(weights, question.targets, joint=joint))
     cautions.warn_of_missing_outcomes(table)
     return tabulate(question, table.segments.levels, schema, found)
 
@@ -61,10 +60,7 @@ def tabulate(
     labels: list[dict[str, list]] = [
         {"outcome": [outcome.label for outcome in question.outcomes]},
         {"estimand": [label_of(estimand) for estimand in question.estimands]},
-        {
-            "policy": [target.label for target in question.targets],
-            "target": [target.number for target in question.targets],
-        },
+        policy_labels(question),
     ]
     result = summary_frame(keys, schema, labels, values)
     varying = [name for name in ("outcome", "estimand") if result[name].n_unique() > 1]

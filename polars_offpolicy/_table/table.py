@@ -103,12 +103,12 @@ class Table:
         )
         return counted(len(units), noun) + (f" ({examples(shown)})" if shown else "")
 
-    def chances(self, chance: float | Column) -> Values:
+    def probabilities(self, probability: float | Column) -> Values:
         """Each unit's probability, NaN where null."""
-        if isinstance(chance, float):
-            return chance
-        rows = pl.Series(values.probabilities(self.data[chance.key], chance))
-        return self._per_unit(rows, chance).to_numpy()
+        if isinstance(probability, float):
+            return probability
+        rows = pl.Series(values.probabilities(self.data[probability.key], probability))
+        return self._per_unit(rows, probability).to_numpy()
 
     def groups(self, columns: Sequence[Column], optional: Flags | None = None) -> Ints:
         """Each unit's group, within its experiment. Only `optional` units may lack one."""
@@ -192,8 +192,9 @@ class Table:
                 f"{examples(rows)}). Give each row an id, or remove those rows."
             )
         influence = self.question.influence
-        if influence and influence._prepared and influence._prepared.has_ids(ids):
-            return influence._prepared.ids
+        prepared = None if influence is None else influence._prepared_ids
+        if prepared is not None and prepared.equals(ids, check_dtypes=True):
+            return prepared
         lookup = Lookup(ids, self.experiments.codes)
         if lookup.n_distinct == self.n_rows:
             self.lookup = lookup

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, take
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import NotIdentifiedError
 from polars_offpolicy._question.estimands import Estimand, label_of
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy, Question
 from polars_offpolicy._result import cautions
-from polars_offpolicy._result.estimates import Runner
-from polars_offpolicy._result.frames import summary_frame, summary_schema
-from polars_offpolicy._table.table import Table
-from polars_offpolicy._trust.labels import policy_labels
-from polars_offpolicy._trust.omitted import Distance, Omitted
+from polars_offpolicy._result.frames import policy_labels, summary_frame, summary_schema
+from polars_offpolicy._trust.omitted import Omitted, OmittedDistance
 from polars_offpolicy._trust.overlap import Overlap, Overlaps, largest, variance_of
 from polars_offpolicy._trust.supported import supported_range
 from polars_offpolicy._trust.wider import Wider
-from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
 _MEASURES = {
@@ -50,17 +49,20 @@ def schema_of(question: Question) -> pl.Schema:
 
 
 def diagnostics(
-    table: Table, schema: pl.Schema, orders: Sequence[Order], wider: Wider, outcome_bound: float
+    prepared: Prepared,
+    schema: pl.Schema,
+    orders: Sequence[Order],
+    wider: Wider,
+    outcome_bound: float,
 ) -> pl.DataFrame:
     """A row for each key, outcome, estimand, order and target."""
-    question = table.question
+    table, question, by_order = prepared.table, prepared.table.question, []
     if not table.outcomes:
         # Any outcome that varies takes the estimator through the checks behind `reliable`.
         table.outcomes = [np.cos(np.arange(table.n_rows))]
-    first, by_order = Weigher(table), []
     for order in orders:
-        runner = Runner(first if order is orders[0] else first.at_order(order))
-        parts = runner, Overlaps(runner), Omitted(runner.weigher, wider)
+        evaluator = Evaluator(prepared, replace(question, order=order))
+        parts = evaluator, Overlaps(evaluator), Omitted(evaluator.weigher, wider)
         by_order.append([_columns(*parts, each) for each in question.estimands])
     if question.outcomes:
         cautions.warn_of_missing_outcomes(table)
@@ -84,12 +86,12 @@ def diagnostics(
 
 
 def _columns(
-    runner: Runner, overlaps: Overlaps, omitted: Omitted, estimand: Estimand
+    evaluator: Evaluator, overlaps: Overlaps, omitted: Omitted, estimand: Estimand
 ) -> dict[str, Floats]:
     """By segment, outcome and target."""
-    targets, weights = runner.table.question.targets, runner.weigher.weights(estimand)
-    cautions.check_exposures(runner.table, estimand, weights)
-    found = runner.run(weights, targets)
+    targets, weights = evaluator.question.targets, evaluator.weights(estimand)
+    cautions.check_exposures(evaluator.table, estimand, weights)
+    found = evaluator.run(weights, targets)
     columns = {name: np.full(found.n.shape, np.nan) for name in _MEASURES}
     for outcome, column, overlap in overlaps.each(weights):
         distance = _distance(omitted, estimand, targets[column], weights[column])
@@ -98,7 +100,7 @@ def _columns(
     hopeless = (found.uncentred | found.no_comparison).all(axis=2)
     ends = (
         np.broadcast_to(np.where(hopeless, np.nan, end)[:, :, None], found.n.shape)
-        for end in supported_range(runner, estimand)
+        for end in supported_range(evaluator, estimand)
     )
     return {
         **columns,
@@ -110,17 +112,19 @@ def _columns(
     }
 
 
-def _distance(omitted: Omitted, estimand: Estimand, target: Policy, weight: Weight) -> Distance:
+def _distance(
+    omitted: Omitted, estimand: Estimand, target: Policy, weight: Weight
+) -> OmittedDistance:
     try:
         return omitted.distance(estimand, target, weight)
     except NotIdentifiedError:
         # The policy reaches assignments that the design never draws.
-        endless = np.full(weight.assignment.table.n_units, np.inf)
-        return Distance(endless, endless)
+        endless = np.full(weight.design.table.n_units, np.inf)
+        return OmittedDistance(endless, endless)
 
 
-def _measures(overlap: Overlap, weight: Weight, distance: Distance) -> dict[str, Floats]:
-    sample, sets = overlap.sample, weight.assignment.influence
+def _measures(overlap: Overlap, weight: Weight, distance: OmittedDistance) -> dict[str, Floats]:
+    sample, sets = overlap.sample, weight.design.influence
     segments, unit = sample.segments, sample.unit
     kept, sizes = take(variance_of(weight), unit), take(take(sets.sizes, sets.set_of), unit) * 1.0
     return {
@@ -128,7 +132,9 @@ def _measures(overlap: Overlap, weight: Weight, distance: Distance) -> dict[str,
         "chi_square_kept_max": largest(segments, kept),
         "chi_square_omitted": segments.mean(take(distance.chi_square, unit)),
         "bias_factor": segments.mean(take(distance.bias_factor, unit)),
-        "negative_share": segments.mean((take(weight.values, unit) < -_ROUNDED_ZERO) * 1.0),
+        "negative_share": segments.mean(
+            (take(weight.values(sample.table.treated), unit) < -_ROUNDED_ZERO) * 1.0
+        ),
         "influence_size_mean": segments.mean(sizes),
         "influence_size_max": largest(segments, sizes),
         "overlap_degree": overlap.degree,

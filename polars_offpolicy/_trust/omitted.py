@@ -14,18 +14,19 @@ from itertools import combinations
 import numpy as np
 
 from polars_offpolicy._arrays import Floats, offsets_of, positions, take
+from polars_offpolicy._designs.cells import Series
+from polars_offpolicy._designs.term import Term
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.estimands import Contrast, Estimand, label_of
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Policy
+from polars_offpolicy._scaled import Scaled
 from polars_offpolicy._trust.overlap import variance_of
 from polars_offpolicy._trust.wider import UNSHARING, Wider, rank
-from polars_offpolicy._weights.cells import Series
 from polars_offpolicy._weights.products import multiply_rest
-from polars_offpolicy._weights.scaled import Scaled
 from polars_offpolicy._weights.tabulated import TabulatedWeight
-from polars_offpolicy._weights.terms import Term, check_estimand, terms_of
+from polars_offpolicy._weights.terms import check_estimand, terms_of
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
@@ -33,7 +34,7 @@ _ROUNDING = 2e-14  # the relative error of a weight or its second moment, for ea
 
 
 @dataclass(frozen=True, eq=False)
-class Distance:
+class OmittedDistance:
     """By unit: the omitted chi-square distance, and the largest bias for an omitted norm of 1."""
 
     chi_square: Floats
@@ -47,25 +48,25 @@ class Omitted:
         self._narrow = narrow
         self.wide = wider.weigher(narrow)
         self._same_sets = wider.influence is None
-        sets = self.wide.assignment.sets
+        sets = self.wide.design.sets
         self._rounding = _ROUNDING * (1 + take(sets.sizes, sets.set_of))
         self._zero = np.zeros(narrow.table.n_units)
 
     @property
     def is_empty(self) -> bool:
         """Whether the wider model is the assumed one."""
-        order, assignment = self._narrow.order, self._narrow.assignment
+        order, design = self._narrow.order, self._narrow.design
         if not self._same_sets or isinstance(order, Support):
             return False
-        return assignment.largest_set == 1 or rank(order) >= min(
+        return design.largest_set == 1 or rank(order) >= min(
             rank(self.wide.order),  # type: ignore[arg-type]
-            assignment.largest_set,
+            design.largest_set,
         )
 
-    def distance(self, estimand: Estimand, target: Policy, weight: Weight) -> Distance:
+    def distance(self, estimand: Estimand, target: Policy, weight: Weight) -> OmittedDistance:
         """For the assumed model's `weight`. Each exposure of a contrast has a norm of its own."""
         if not weight.terms or self.is_empty:
-            return Distance(self._zero, self._zero)
+            return OmittedDistance(self._zero, self._zero)
         parts = [(estimand, weight)]
         if isinstance(estimand, Contrast):
             first = [term for term in weight.terms if term.exposure is estimand.a]
@@ -75,7 +76,7 @@ class Omitted:
                 (estimand.b, self._part(second, weight)),
             ]
         squares = [self._square(part, target, narrow, weight) for part, narrow in parts]
-        return Distance(np.sum(squares, axis=0), np.sqrt(squares).sum(axis=0))
+        return OmittedDistance(np.sum(squares, axis=0), np.sqrt(squares).sum(axis=0))
 
     def _part(self, terms: Sequence[Term], whole: Weight) -> Weight:
         return self._narrow.weigh(terms, "One exposure", part_of=whole)
@@ -98,34 +99,32 @@ class Omitted:
 
     def _wide_weight(self, estimand: Estimand, target: Policy, whole: Weight) -> Weight:
         """It must be identified for every unit that `whole` averages."""
-        assignment, order = self.wide.assignment, self.wide.order
+        design, order = self.wide.design, self.wide.order
         try:
-            check_estimand(assignment, estimand, order)
-            terms = terms_of(
-                assignment, estimand, target, assignment.table.question.baseline, order
-            )
+            check_estimand(design, estimand, order)
+            terms = terms_of(design, estimand, target, design.table.question.baseline, order)
             return self.wide.weigh(terms, f"Policy {target.label!r}", part_of=whole)
         except NotIdentifiedError as error:
-            design = type(self._narrow.table.question.design).__name__
+            name = type(self._narrow.table.question.design).__name__
             raise NotIdentifiedError(
-                f"Under op.{design} the bias of {label_of(estimand)} at policy {target.label!r} "
+                f"Under op.{name} the bias of {label_of(estimand)} at policy {target.label!r} "
                 "has no bound, since the design cannot see some terms of `wider`. Narrow "
                 f"`wider` to a model that is identified. For that model: {error}"
             ) from error
 
     def _beyond_exposure(self, estimand: Estimand, target: Policy, narrow: Weight) -> Floats:
         """The exposure still counts the narrow set, where its weight is already complete."""
-        assignment = self._narrow.assignment
-        if assignment.blocks is not None:
-            design = type(assignment.table.question.design).__name__
+        design = self._narrow.design
+        if not design.is_independent:
+            name = type(design.table.question.design).__name__
             raise OffPolicyError(
                 f"A larger influence as `wider` is not available for {label_of(estimand)} under "
-                f"op.{design}: the added members are not independent of those that the exposure "
+                f"op.{name}: the added members are not independent of those that the exposure "
                 'counts. Use an estimand such as "mean" or "direct".'
             )
         # This refuses added members that were not randomized, unless they are to be held.
-        for policy in filter(None, (target, assignment.table.question.baseline)):
-            self.wide.assignment.policy(policy)
+        for policy in filter(None, (target, design.table.question.baseline)):
+            self.wide.design.policy(policy)
 
         def second(*terms: Term) -> Floats:
             weight = self._part(terms, narrow)
@@ -143,11 +142,13 @@ class Omitted:
 
     def _added_products(self, first: Term, other: Term) -> Floats:
         """Over the wider terms in added members alone, the sum of two policies' shifts' product."""
-        assignment, sets = self._narrow.assignment, self._added
-        chance = assignment.chance
-        product = (first.policy - chance) * (other.policy - chance) / (chance * (1 - chance))  # type: ignore[operator]
+        design, sets = self._narrow.design, self._added
+        p = design.probability
+        assert first.policy is not None
+        assert other.policy is not None
+        product = (first.policy - p) * (other.policy - p) / (p * (1 - p))
         product = product * (
-            np.ones(sets.n_members) if assignment.random is None else assignment.random
+            np.ones(sets.n_members) if design.randomized is None else design.randomized
         )
         order = self.wide.order
         if not isinstance(order, int) or order >= sets.sizes.max():
@@ -159,8 +160,8 @@ class Omitted:
 
     @cached_property
     def _added(self) -> Sets:
-        """Each unit's sources that only the wider model has."""
-        narrow, wide = self._narrow.assignment.sets, self.wide.assignment.sets.unshared(*UNSHARING)
+        """Each unit's randomization units that only the wider model has."""
+        narrow, wide = self._narrow.design.sets, self.wide.design.sets.unshared(*UNSHARING)
         owner = wide.set_of_entry()
         is_new = narrow.find(positions(narrow.set_of, narrow.n_sets)[owner], wide.members) < 0
         sizes = np.bincount(owner[is_new], minlength=wide.n_sets)

@@ -7,26 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._adjust.sample import Averages, Sample
-from polars_offpolicy._arrays import Floats, distinct, first_of, take
+from polars_offpolicy._arrays import Floats, take
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._engine.evaluate import Evaluator, SampleModel, observed_rows
 from polars_offpolicy._errors import WorkLimitError, warn
-from polars_offpolicy._influence.sets import Sets
-from polars_offpolicy._result.estimates import Analysis, Runner, observed_rows
+from polars_offpolicy._influence.sample import Averages, Sample
 from polars_offpolicy._variance.overlap import overlap_sums
-from polars_offpolicy._weights.assignment import Assignment
 from polars_offpolicy._weights.weight import Weight
 
 
 class Overlap:
     """Which rows of a sample depend on a common draw of the design. Results are by segment."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, design: Randomization, sample: Sample) -> None:
+        self._design, self.sample = design, sample
 
     @cached_property
     def degree(self) -> Floats:
         """D: the most other rows that any one row overlaps."""
-        return largest(self.sample.segments, self._partners) - 1
+        return largest(self.sample.segments, self._dependency_degree) - 1
 
     @cached_property
     def effective_size(self) -> Floats:
@@ -35,12 +34,12 @@ class Overlap:
         return 1 / (segments.sum(self._squared_shares) * (self.degree + 1))
 
     def variance_bound(self, weight: Weight) -> Floats:
-        """The paper's bound on the variance of mean(Y U), for outcomes within 1 of zero."""
+        """Theorem 5.1's bound on the variance of mean(Y U), for outcomes within 1 of zero."""
         return largest(self.sample.segments, self._second_moments(weight)) / self.effective_size
 
     def unitwise_bound(self, weight: Weight) -> Floats:
         """The same before the maxima are taken: each row has its own moment and overlap."""
-        terms = self._squared_shares * self._partners * self._second_moments(weight)
+        terms = self._squared_shares * self._dependency_degree * self._second_moments(weight)
         return self.sample.segments.sum(terms)
 
     def _second_moments(self, weight: Weight) -> Floats:
@@ -51,50 +50,44 @@ class Overlap:
         return np.zeros(self.sample.n_rows) + self.sample.segments.share**2
 
     @cached_property
-    def _partners(self) -> Floats:
+    def _dependency_degree(self) -> Floats:
         """For each row, the rows that it overlaps, itself included."""
-        sets, segments = self._draws(), self.sample.segments
+        sets, segments = self._design.independent_sets(self.sample), self.sample.segments
         try:
-            partners = overlap_sums(sets, np.ones((self.sample.n_rows, 1)))[:, 0]
+            degree = overlap_sums(sets, np.ones((self.sample.n_rows, 1)))[:, 0]
         except WorkLimitError:
             warn(
                 "Counting overlapping pairs would pass op.options.max_work, so pairs count once "
                 "for each member they share. The overlap degree and the variance bounds are "
                 "then larger than the exact ones."
             )
-            partners = np.minimum(sets.sum(sets.reach), segments.each(segments.n))
-        return np.maximum(partners, 1)
-
-    def _draws(self) -> Sets:
-        """The bound needs exact independence, so a block is one draw however large it is."""
-        sample, assignment = self.sample, self.sample.assignment
-        if assignment.blocks is None:
-            return sample.local.sets
-        block = distinct(assignment.blocks.of_unit)[1]
-        random = assignment.own_random[first_of(block)]
-        return sample.localise(assignment.sets.merged(block), random, sample.segments).sets
+            degree = np.minimum(sets.sum(sets.reach), segments.each(segments.n))
+        return np.maximum(degree, 1)
 
 
 class Overlaps:
     """The overlap of each sample that a table's outcomes and weights are averaged over.
 
-    The sets are those of `assignment`, which may be wider than the runner's.
+    The sets are those of `design`, which may be wider than the evaluator's.
     """
 
-    def __init__(self, runner: Runner, assignment: Assignment | None = None) -> None:
-        self._runner = runner
-        self._assignment = assignment or runner.weigher.assignment
-        self._last: tuple[Analysis, Overlap] | None = None
+    def __init__(self, evaluator: Evaluator, design: Randomization | None = None) -> None:
+        self._evaluator = evaluator
+        self._design = design or evaluator.design
+        self._last: tuple[SampleModel, Overlap] | None = None
 
     def each(self, weights: Sequence[Weight]) -> Iterator[tuple[int, int, Overlap]]:
         """The place of each outcome and weight that has rows to average, with its overlap."""
-        for outcome, values in enumerate(self._runner.table.outcomes):
+        for outcome, values in enumerate(self._evaluator.table.outcomes):
             observed = observed_rows(values)
             for column, weight in enumerate(weights):
-                analysis = self._runner.analysis(observed, weight.possible)
-                if self._last is None or self._last[0] is not analysis:
-                    self._last = analysis, Overlap(Sample(self._assignment, analysis.kept))
-                if analysis.sample.n_rows:
+                model = self._evaluator.model(observed, weight.possible)
+                if self._last is None or self._last[0] is not model:
+                    sample = self._design.sample(
+                        model.sample.kept, model.sample.table.sample_weight
+                    )
+                    self._last = model, Overlap(self._design, sample)
+                if model.sample.n_rows:
                     yield outcome, column, self._last[1]
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -11,15 +10,16 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, take
-from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError
+from polars_offpolicy._designs.sampling import generator, sampler
+from polars_offpolicy._engine.estimates import Estimates
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.prepare import Prepared
+from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._kernels import with_progress
 from polars_offpolicy._question.question import IntoPolicy, Question
 from polars_offpolicy._result import cautions, intervals
-from polars_offpolicy._result.estimates import Estimates, Runner
 from polars_offpolicy._table.table import Table, collect
 from polars_offpolicy._trust.overlap import Overlaps
-from polars_offpolicy._weights.weigher import Weigher
-from polars_offpolicy._weights.weight import Weight
 
 Criterion: TypeAlias = Literal["average", "worst"]
 
@@ -47,21 +47,20 @@ class Trial:
     def __init__(
         self, units: pl.DataFrame, question: Question, design: IntoPolicy, study: Study
     ) -> None:
-        from polars_offpolicy.simulate._assignment import sampler
-        from polars_offpolicy.simulate._inputs import generator
-
         self._question, self._study = question, study
-        self._data = collect(units, question)
+        self._rng = generator(study.seed, "assignment")
+        # A first assignment gives a blocked design its counts.
+        drawn = [pl.Series(question.treatment.key, sampler(units, design, study.share)(self._rng))]
         if study.noise is not None:
             noise = generator(study.seed, "units").standard_normal(units.height)
             noise *= study.noise / (noise.std() or 1)
-            self._data = self._data.with_columns(pl.Series(question.outcomes[0].key, noise))
-        self._draw = sampler(units, design, study.share)
-        self._rng = generator(study.seed, "assignment")
-        self._runner, self._weights = self._run_once()
+            drawn.append(pl.Series(question.outcomes[0].key, noise))
+        table = Table(collect(units, question).with_columns(drawn), question)
+        self._evaluator = Evaluator(Prepared(table))
+        self._weights = [w for each in question.estimands for w in self._evaluator.weights(each)]
         shape = (len(question.outcomes), len(self._weights))
         self.variance_bound, self._level = np.full((2, *shape), np.nan)
-        for outcome, column, overlap in Overlaps(self._runner).each(self._weights):
+        for outcome, column, overlap in Overlaps(self._evaluator).each(self._weights):
             sample, weight = overlap.sample, self._weights[column]
             bound = overlap.variance_bound(weight)[0] * np.square(study.outcome_bound)
             mean = sample.segments.mean(take(sample.table.outcomes[outcome], sample.rows))[0]
@@ -78,12 +77,12 @@ class Trial:
 
     def columns(self) -> dict[str, Floats]:
         """What the design can support, and what simulated experiments would detect."""
-        table, count = self._runner.table, len(self._question.targets)
+        table, count = self._evaluator.table, len(self._question.targets)
         for index, estimand in enumerate(self._question.estimands):
             weights = self._weights[index * count : (index + 1) * count]
             cautions.check_exposures(table, estimand, weights)
         cautions.warn_of_missing_outcomes(table)
-        found = self._runner.run(self._weights)
+        found = self._evaluator.run(self._weights)
         return {
             "variance_bound": self.variance_bound,
             **self._simulate(),
@@ -92,12 +91,6 @@ class Trial:
             "n": found.n[0],
         }
 
-    def _run_once(self) -> tuple[Runner, list[Weight]]:
-        treatment = pl.Series(self._question.treatment.key, self._draw(self._rng))
-        weigher = Weigher(Table(self._data.with_columns(treatment), self._question))
-        estimands = self._question.estimands
-        return Runner(weigher), [weight for each in estimands for weight in weigher.weights(each)]
-
     def _simulate(self) -> dict[str, Floats]:
         """Outcomes stay fixed, so each estimate's distance from their level is pure error."""
         draws = self._study.draws
@@ -105,11 +98,8 @@ class Trial:
             return dict.fromkeys(("std_error", "mde", "coverage"), self._level * np.nan)
         errors, halves, variances = np.empty((3, draws, *self._level.shape))
         for draw in with_progress(range(draws), draws, "Simulated experiments"):
-            with warnings.catch_warnings():
-                # The first draw has given these already.
-                warnings.simplefilter("ignore", DroppedRowsWarning)
-                runner, weights = self._run_once()
-            found = runner.run(weights)
+            treated = self._evaluator.design.draw(self._rng)
+            found = self._evaluator.run(self._weights, treated=treated)
             errors[draw], halves[draw] = found.estimate[0] - self._level, self._half_width(found)
             variances[draw] = found.variance[0]
         # An effect is found when, added to the error, it carries the interval past zero.
@@ -127,17 +117,17 @@ class Trial:
         return intervals.half_width(np.sqrt(found.variance[0]), df, (1 - self._question.level) / 2)
 
 
-def best_chance(risk: Callable[[float], float], targets: list[float]) -> float:
-    """The chance of treatment, from 0.01 to 0.99, with the least risk."""
+def best_probability(risk: Callable[[float], float], targets: list[float]) -> float:
+    """The probability of treatment, from 0.01 to 0.99, with the least risk."""
     from scipy.optimize import minimize_scalar
 
-    def log_risk(chance: float) -> float:
-        return float(np.clip(np.log(risk(float(chance))), -_ABOVE_ANY_LOG, _ABOVE_ANY_LOG))
+    def log_risk(probability: float) -> float:
+        return float(np.clip(np.log(risk(float(probability))), -_ABOVE_ANY_LOG, _ABOVE_ANY_LOG))
 
     # With large sets the risk may be finite only next to the targets.
     middle = [(min(targets) + max(targets)) / 2] if targets else []
     tried = np.unique(np.clip([*_TRIED_FIRST, *middle], _TRIED_FIRST[0], _TRIED_FIRST[-1]).round(9))
-    logs = np.array([log_risk(chance) for chance in tried])
+    logs = np.array([log_risk(probability) for probability in tried])
     if logs.min() == _ABOVE_ANY_LOG:
         raise OffPolicyError(
             "The variance bound overflows at every treatment probability. Use a lower `order`, "

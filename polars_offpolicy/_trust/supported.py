@@ -8,29 +8,29 @@ from copy import copy
 import numpy as np
 
 from polars_offpolicy._arrays import Floats, take
+from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, WorkLimitError
 from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.question import Policy
-from polars_offpolicy._result.estimates import Runner, observed_rows
 from polars_offpolicy._variance.degrees import RELIABLE_DF, excess_kurtosis
 
 _STEPS = 100
 _STRIDE = 5
 
 
-def supported_range(runner: Runner, estimand: Estimand) -> tuple[Floats, Floats]:
+def supported_range(evaluator: Evaluator, estimand: Estimand) -> tuple[Floats, Floats]:
     """By segment and outcome, the ends of the run of reliable targets around the best one.
 
     Targets are whole percentages. Every fifth is tried, and then those next to an end.
     """
-    table = runner.table
+    table = evaluator.table
     df = np.zeros((table.segments.count, len(table.outcomes), _STEPS + 1))
     tried, steps = np.zeros(_STEPS + 1, dtype=np.bool_), np.arange(_STEPS + 1)
-    design = round(float(np.mean(runner.weigher.assignment.chance)) * _STEPS)
+    design = round(float(np.mean(evaluator.design.probability)) * _STEPS)
     wanted = (steps % _STRIDE == 0) | (steps == design)
     while wanted.any():
         for step in np.flatnonzero(wanted):
-            df[:, :, step] = _degrees(runner, estimand, float(step / _STEPS))
+            df[:, :, step] = _degrees(evaluator, estimand, float(step / _STEPS))
         tried |= wanted
         best = np.nan_to_num(df).argmax(axis=2)[:, :, None]
         fails = tried & (df < RELIABLE_DF)
@@ -41,26 +41,27 @@ def supported_range(runner: Runner, estimand: Estimand) -> tuple[Floats, Floats]
     return np.where(exists, low / _STEPS, np.nan), np.where(exists, high / _STEPS, np.nan)
 
 
-def _degrees(runner: Runner, estimand: Estimand, chance: float) -> Floats:
+def _degrees(evaluator: Evaluator, estimand: Estimand, probability: float) -> Floats:
     """Zero with no estimate or too few events; NaN at the baseline, which says nothing."""
-    df = np.zeros((runner.table.segments.count, len(runner.table.outcomes)))
+    df = np.zeros((evaluator.table.segments.count, len(evaluator.table.outcomes)))
     try:
         with warnings.catch_warnings():
             # Nobody asked for this target.
             warnings.simplefilter("ignore", DroppedRowsWarning)
-            weight = copy(runner.weigher).weight(estimand, Policy(f"{chance:g}", chance))
+            target, baseline = Policy(f"{probability:g}", probability), evaluator.question.baseline
+            (weight,) = copy(evaluator.weigher).weights(estimand, [target], baseline)
     except WorkLimitError:
         raise
     except OffPolicyError:
         return df
     if not weight.terms:
         return df + np.nan
-    for index, outcome in enumerate(runner.table.outcomes):
-        analysis = runner.analysis(observed_rows(outcome), weight.possible)
-        sample = analysis.sample
+    for index, outcome in enumerate(evaluator.table.outcomes):
+        model = evaluator.model(observed_rows(outcome), weight.possible)
+        sample = model.sample
         if sample.n_rows:
-            sums = analysis.degrees.sums(weight)
+            sums = model.degrees.sums(weight)
             kurtosis = excess_kurtosis(take(outcome, sample.rows), sample.segments)
             usable = (sample.segments.n > 0) & ~sums.too_few_events(kurtosis)
-            df[:, index] = np.where(usable, sums.df(runner.table.question), 0)
+            df[:, index] = np.where(usable, sums.df(evaluator.question), 0)
     return df

@@ -8,18 +8,16 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, take
+from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._errors import OffPolicyError, counted, warn
 from polars_offpolicy._question.estimands import label_of
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._result import cautions, summary
-from polars_offpolicy._result.estimates import Runner
-from polars_offpolicy._result.frames import summary_frame, summary_schema
+from polars_offpolicy._result.frames import policy_labels, summary_frame, summary_schema
 from polars_offpolicy._table.table import Table
-from polars_offpolicy._trust.labels import policy_labels
 from polars_offpolicy._trust.omitted import Omitted
 from polars_offpolicy._trust.overlap import Overlaps, largest
 from polars_offpolicy._trust.wider import Wider
-from polars_offpolicy._weights.weigher import Weigher
 
 _RESULTS = {
     **dict.fromkeys(("outcome", "estimand", "policy"), pl.String),
@@ -33,7 +31,7 @@ _AS_TRANSPORTED = ("estimate", "std_error", "df", "reliable", "n", "n_dropped")
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class SensitivitySpec:
     """The arguments that `sensitivity` adds to a question."""
 
     norms: tuple[float, ...]
@@ -47,18 +45,18 @@ def schema_of(question: Question) -> pl.Schema:
     return summary_schema(question, _RESULTS)
 
 
-def widened(table: Table, schema: pl.Schema, doubt: Doubt) -> pl.DataFrame:
+def widened(evaluator: Evaluator, schema: pl.Schema, spec: SensitivitySpec) -> pl.DataFrame:
     """A row for each key, outcome, estimand, target and omitted norm."""
-    question = table.question
-    plain, factor, variance_bound = _transported(table, doubt)
+    question, table = evaluator.question, evaluator.table
+    plain, factor, variance_bound = _transported(evaluator, spec)
 
     def column(name: str) -> Floats:
         return plain[name].cast(pl.Float64).to_numpy().reshape(factor.shape)
 
-    norms = np.array(doubt.norms)
+    norms = np.array(spec.norms)
     bias = np.where(norms == 0, 0 * np.sign(factor), norms * factor)
     low, high = column("conf_low"), column("conf_high")
-    margin = np.maximum(np.maximum(low - doubt.threshold, doubt.threshold - high), 0)
+    margin = np.maximum(np.maximum(low - spec.threshold, spec.threshold - high), 0)
     values = {
         **{name: column(name) for name in _AS_TRANSPORTED},
         "bias_bound": bias,
@@ -73,39 +71,41 @@ def widened(table: Table, schema: pl.Schema, doubt: Doubt) -> pl.DataFrame:
         {"outcome": [outcome.label for outcome in question.outcomes]},
         {"estimand": [label_of(estimand) for estimand in question.estimands]},
         policy_labels(question),
-        {"omitted": list(doubt.norms)},
+        {"omitted": list(spec.norms)},
     ]
     return summary_frame(table.segments.levels, schema, labels, values)
 
 
-def _transported(table: Table, doubt: Doubt) -> tuple[pl.DataFrame, Floats, Floats]:
+def _transported(
+    evaluator: Evaluator, spec: SensitivitySpec
+) -> tuple[pl.DataFrame, Floats, Floats]:
     """The result of `transport`, with its rows' bias for a norm of 1, and their variance bound."""
-    question, runner = table.question, Runner(Weigher(table))
-    _check_outcome_bound(table, doubt.outcome_bound)
-    omitted = Omitted(runner.weigher, doubt.wider)
+    question, table = evaluator.question, evaluator.table
+    _check_outcome_bound(table, spec.outcome_bound)
+    omitted = Omitted(evaluator.weigher, spec.wider)
     if omitted.is_empty:
         warn(
             f"`wider` has no term that order={question.order!r} lacks on these influence sets, "
             "so every bias bound is 0. Give a lower `order`, or a larger influence as `wider`."
         )
-    overlaps, found = Overlaps(runner, omitted.wide.assignment), []
+    overlaps, found = Overlaps(evaluator, omitted.wide.design), []
     counts = map(len, (table.outcomes, question.estimands, question.targets))
     factor, variance_bound = np.full((2, table.segments.count, *counts, 1), np.nan)
     for index, estimand in enumerate(question.estimands):
-        weights = runner.weigher.weights(estimand)
+        weights = evaluator.weights(estimand)
         cautions.check_exposures(table, estimand, weights)
         by_unit = [
             omitted.distance(estimand, target, weight).bias_factor
             for target, weight in zip(question.targets, weights, strict=True)
         ]
-        found.append(runner.run(weights, question.targets))
+        found.append(evaluator.run(weights, question.targets))
         for outcome, column, overlap in overlaps.each(weights):
             sample, place = overlap.sample, (slice(None), outcome, index, column, 0)
             segments = sample.segments
             seen = largest(segments, np.abs(take(table.outcomes[outcome], sample.rows)))
             mean = segments.mean(take(by_unit[column], sample.unit))
             factor[place] = np.where(segments.n, mean, np.nan)
-            bound = overlap.variance_bound(weights[column]) * np.square(doubt.outcome_bound or seen)
+            bound = overlap.variance_bound(weights[column]) * np.square(spec.outcome_bound or seen)
             variance_bound[place] = np.where(segments.n, bound, np.nan)
     cautions.warn_of_missing_outcomes(table)
     plain = summary.tabulate(question, table.segments.levels, summary.schema_of(question), found)

@@ -11,11 +11,12 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Flags, first_of, positions
+from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.columns import Column, Columns
 from polars_offpolicy._question.estimands import is_whole
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._weights.weigher import Weigher
@@ -65,8 +66,8 @@ class Wider:
         table.question = replace(
             table.question, influence=self.influence, influence_groups=self.groups, order=order
         )
-        wide = Weigher(table)
-        lacking = _not_inside(narrow.assignment.influence, wide.assignment.influence)
+        wide = Prepared(table).weigher(order)
+        lacking = _not_inside(narrow.design.influence, wide.design.influence)
         if lacking.any():
             raise OffPolicyError(
                 f"`wider` leaves out members of the influence sets of {table.name_units(lacking)}. "

@@ -1,1 +1,1 @@
-"""From summands to covariances and degrees of freedom."""
+"""From scores to covariances and degrees of freedom."""

@@ -1,6 +1,8 @@
-"""The pair sums of the paper's variance bound."""
+"""The variance bound of Loomba and Eckles. See "Variances" in docs/method.md."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,18 +10,32 @@ from polars_offpolicy._arrays import Floats, Ints, take
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._kernels import kernel, run_chunks
 from polars_offpolicy._options import require_within
+from polars_offpolicy._variance.covariance import Covariance
+from polars_offpolicy._variance.graph import DependencyGraph
 from polars_offpolicy._variance.overlap import pair_steps
 
 _STEP_COST = 4  # against a step of the walk for "hac", which reads less
 
 
-def bound_sums(sets: Sets, observed_chance: Floats, values: Floats) -> Floats:
-    """For each owner i, the sum over k of (t_i + t_k) (1 - P(z on the members they share))."""
+def variance_bound(
+    graph: DependencyGraph, u: Floats, widths: Sequence[int], observed_probability: Floats
+) -> list[Covariance]:
+    """Half the sum over overlapping i, l of (u_i + u_l)^2 (1 - P(z on the members they share)).
+
+    It is unbiased for the bound of Proposition 6.2. `observed_probability` is that of each
+    member's treatment as it was drawn.
+    """
+    sums = _bound_sums(graph.sets, observed_probability, u)
+    return [Covariance.of_squares(each) for each in graph.products(u, sums, widths)]
+
+
+def _bound_sums(sets: Sets, observed_probability: Floats, values: Floats) -> Floats:
+    """For each owner i, the sum over l of (u_i + u_l) (1 - P(z on the members they share))."""
     steps = _STEP_COST * pair_steps(sets)
     require_within("max_work", steps, 'variance="bound"', 'Use variance="hac" or "jackknife"')
     pooled = sets.pool(np.column_stack([np.ones(len(values)), values]))
     sums, holders = np.zeros_like(pooled), sets.transposed
-    walk = (sets.offsets, sets.members, holders.offsets, holders.members, observed_chance)
+    walk = (sets.offsets, sets.members, holders.offsets, holders.members, observed_probability)
     run_chunks(
         _weigh_partners, sets.n_sets, *walk, pooled, sums, steps=steps, task="Overlapping pairs"
     )
@@ -35,7 +51,7 @@ def _weigh_partners(
     members: Ints,
     holder_offsets: Ints,
     holders: Ints,
-    chance: Floats,
+    probability: Floats,
     values: Floats,
     sums: Floats,
 ) -> None:
@@ -50,7 +66,7 @@ def _weigh_partners(
                 if shared[partner] < 0:
                     shared[partner], partners[met] = 1.0, partner
                     met += 1
-                shared[partner] *= chance[member]
+                shared[partner] *= probability[member]
         for place in range(met):
             partner = partners[place]
             for column in range(values.shape[1]):

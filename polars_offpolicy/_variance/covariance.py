@@ -1,17 +1,15 @@
-"""Covariances of averages, from their summed products."""
+"""Covariances of averages, as every variance returns them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats
+from polars_offpolicy._arrays import Flags, Floats, divide
 from polars_offpolicy._question.question import Adjust, Variance
 
 ALL_OVERLAP = 1 - 1e-9
-_MOST_LEVERAGE = 4
 _SHORT_PASS_STEPS = 5e8
 _SHORT_PASS_STEPS_PER_ENTRY = 100
 
@@ -26,11 +24,6 @@ def is_short_pass(steps: float, entries: int) -> bool:
     return steps <= _SHORT_PASS_STEPS + _SHORT_PASS_STEPS_PER_ENTRY * entries
 
 
-def leverage(overlap_share: Any, pair_share: Any) -> Any:
-    """The factor on a row's pair sums. Centring takes most from the rows that overlap most."""
-    return np.minimum(((1 - pair_share) / (1 - overlap_share)) ** 2, _MOST_LEVERAGE)
-
-
 @dataclass(frozen=True, eq=False)
 class Covariance:
     """By segment, a covariance matrix, and the one that it is not allowed to fall below."""
@@ -40,30 +33,28 @@ class Covariance:
     is_sum_of_squares: bool = False
 
     @classmethod
-    def of(
-        cls, pairs: Floats, diagonal: Floats, has_comparison: Flags, pair_share: Floats | None
-    ) -> Covariance:
-        """From summed products. Only "hac" has a `pair_share`, and with it a floor."""
-        factor = np.where(has_comparison, 1.0, np.nan)[:, None, None]
-        if pair_share is None:
-            return cls(pairs * factor, np.zeros_like(pairs), is_sum_of_squares=True)
-        factor = factor / (1 - pair_share)[:, None, None]
-        return cls(pairs * factor, diagonal * factor)
+    def of_squares(cls, squares: Floats) -> Covariance:
+        """A covariance that needs no floor."""
+        return cls(squares, np.zeros_like(squares), is_sum_of_squares=True)
 
-    def with_centring(self, corrections: Floats) -> Covariance:
+    def where(self, is_known: Flags) -> Covariance:
+        """The same, with NaN in the other segments."""
+        return replace(self, estimated=np.where(is_known[:, None, None], self.estimated, np.nan))
+
+    def with_centring(self, corrections: Floats | None) -> Covariance:
         """Raise the floor by what the summands miss of the variance of a product of two means.
 
         That is about the square of their covariance, which the centring correction estimates.
         `corrections` holds its products. It matters only for outcomes with little noise.
         """
-        return replace(self, floor=self.floor + corrections)
+        return self if corrections is None else replace(self, floor=self.floor + corrections)
 
     def variances(self, mix: Floats | None = None) -> Floats:
-        """By segment and column, or column of `mix`."""
+        """By segment and column, or column of `mix`, which may differ by segment."""
         if mix is None:
             diagonals = (np.einsum("saa->sa", each) for each in (self.estimated, self.floor))
         else:
-            diagonals = (((each @ mix) * mix).sum(axis=1) for each in (self.estimated, self.floor))
+            diagonals = (((each @ mix) * mix).sum(axis=-2) for each in (self.estimated, self.floor))
         return np.maximum(np.maximum(*diagonals), 0)
 
     def matrices(self) -> Floats:
@@ -75,9 +66,8 @@ class Covariance:
         )
         # Whitening makes both diagonal, so the result does not depend on the columns' basis.
         scale = np.sqrt(np.einsum("saa->sa", np.abs(estimated) + floor))
-        scale[scale == 0] = 1
         scales = scale[:, :, None] * scale[:, None, :]
-        estimated, floor = estimated / scales, floor / scales
+        estimated, floor = divide(estimated, scales), divide(floor, scales)
         sizes, axes = np.linalg.eigh(floor + (estimated if self.is_sum_of_squares else 0))
         root = np.sqrt(np.where(sizes > 1e-11, sizes, 0))[:, None, :]
         whiten, colour = axes * np.where(root > 0, 1 / root, 0), axes * root

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polars_offpolicy._adjust.sample import Averages
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, divide, take
+from polars_offpolicy._designs.draws import Draws
+from polars_offpolicy._influence.sample import Averages
 from polars_offpolicy._influence.sets import sums_by
-from polars_offpolicy._question.designs import Blocked
 from polars_offpolicy._question.question import Question
-from polars_offpolicy._variance.dependence import Dependence
+from polars_offpolicy._variance.graph import DependencyGraph
 from polars_offpolicy._weights.weight import Weight
 
 RELIABLE_DF = 10
@@ -27,18 +27,20 @@ _HUB_BIAS = 1 / 2
 _FEWEST_EVENTS = 5
 
 
-def row_loads(share: Values, crowding: Floats, partners: Floats, n: Values) -> Floats:
+def row_loads(
+    share: Values, mean_out_degree: Floats, dependency_degree: Floats, n: Values
+) -> Floats:
     """Each row's factors on its `moment_columns`."""
-    loads = np.empty((len(partners), MOMENTS))
+    loads = np.empty((len(dependency_degree), MOMENTS))
     loads[:, 0], loads[:, 3] = share**2, share**4
-    loads[:, 1] = share**4 * np.maximum(divide(crowding**2, partners), 1)
-    loads[:, 2] = share**2 / n * partners
+    loads[:, 1] = share**4 * np.maximum(divide(mean_out_degree**2, dependency_degree), 1)
+    loads[:, 2] = share**2 / n * dependency_degree
     return loads
 
 
-def hub_loads(size: Ints, crowding: Floats, largest: Floats) -> Floats:
-    """Over rows these add up to the sources' squared reach, and to about its fourth power."""
-    return np.stack([size * crowding, largest**2 * largest]).T
+def hub_loads(size: Ints, mean_out_degree: Floats, largest: Floats) -> Floats:
+    """Over rows these add up to the squared out-degrees, and to about their fourth powers."""
+    return np.stack([size * mean_out_degree, largest**2 * largest]).T
 
 
 def moment_columns(second: Floats, fourth: Floats) -> Floats:
@@ -78,28 +80,29 @@ class Sums:
         return self.moments[:, 0] ** 2 < _FEWEST_EVENTS * kurtosis * self.moments[:, 3]
 
 
-class Degrees:
+class DegreesOfFreedom:
     """The degrees of freedom of any weight on one sample."""
 
-    def __init__(self, dependence: Dependence) -> None:
-        sample = self._sample = dependence.sample
+    def __init__(self, graph: DependencyGraph) -> None:
+        sample = self._sample = graph.sample
         segments = sample.segments
-        self._pair_share = segments.mean(dependence.partners) / segments.n
+        self._pair_share = segments.mean(graph.dependency_degree) / segments.n
         self._block_noise: Values = 0.0
-        if isinstance(sample.table.question.design, Blocked) and dependence.has_whole_blocks:
+        if graph.draws.has_fixed_blocks:
             # A fixed count ties a block's weights together without making them alike.
-            self._block_noise = dependence.draw_concentration()
-            dependence = Dependence(sample, by_source=True)
-        sets, crowding = dependence.local.sets, dependence.crowding
+            shares = np.zeros(sample.n_rows) + segments.share
+            self._block_noise = segments.mean(graph.draws.own_sums(shares))
+            graph = DependencyGraph(sample, Draws(sample.local), graph.visits_pairs)
+        sets, mean_out_degree = graph.sets, graph.mean_out_degree
         n = segments.each(segments.n)
-        self._loads = row_loads(segments.share, crowding, dependence.partners, n)
+        self._loads = row_loads(segments.share, mean_out_degree, graph.dependency_degree, n)
         self._load_sums = segments.sum(self._loads)
         size = take(sets.sizes, sets.set_of)
-        self._hubs = segments.sum(hub_loads(size, crowding, sets.largest(sets.reach)))
+        self._hubs = segments.sum(hub_loads(size, mean_out_degree, sets.largest(sets.reach)))
         self._pooled: tuple[Ints, Ints, Ints, Floats] | None = None
 
     def sums(self, weight: Weight) -> Sums:
-        """What they are computed from, by segment."""
+        """Second and fourth moments of the weight, summed in each segment."""
         segments, moments = self._sample.segments, weight.moments
         columns = moment_columns(moments.second, moments.fourth)
         if moments.kind is None:

@@ -93,7 +93,7 @@ def _remove_repeats(
 ) -> None:
     """Leave in `sums` each partner once, and none that shares a hub.
 
-    Partners are sorted into new and repeated ones without a branch, which would be a coin flip
+    Partners are sorted into new and repeated ones without a branch, which would be mispredicted
     in a clustered graph. Whichever list is shorter is then summed.
     """
     one, last = np.uint64(1), len(members) - 1

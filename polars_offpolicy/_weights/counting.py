@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, divide, positions, take
+from polars_offpolicy._designs.cells import Cells
+from polars_offpolicy._designs.layout import UNSHARING, Placed, Rest
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.term import Term
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._kernels import kernel, run_chunks
 from polars_offpolicy._options import require_within
-from polars_offpolicy._weights.assignment import Assignment
-from polars_offpolicy._weights.cells import Cells
-from polars_offpolicy._weights.layout import UNSHARING, Placed, Rest
 from polars_offpolicy._weights.rules import Rule
-from polars_offpolicy._weights.terms import Term
 from polars_offpolicy._weights.weight import own_states
 
 _STEP_COST = 20  # a sum in log space, against one step of the other loops
@@ -24,10 +24,10 @@ _STEP_COST = 20  # a sum in log space, against one step of the other loops
 class Counter:
     """Sums over the assignments in which one term's exposure holds, for every unit."""
 
-    def __init__(self, assignment: Assignment, own: Placed, rest: Rest, term: Term) -> None:
+    def __init__(self, design: Randomization, own: Placed, rest: Rest, term: Term) -> None:
         assert term.exposure is not None
-        self._assignment, self._own, self._rest, self._term = assignment, own, rest, term
-        influence, treated = assignment.influence, assignment.table.treated
+        self._design, self._own, self._rest, self._term = design, own, rest, term
+        influence, treated = design.influence, design.table.treated
         others = take(influence.sizes, influence.set_of) - 1
         steps = _STEP_COST * float((rest.sets.sizes * (others + 1.0)).sum())
         task = "Counting exposures among members that differ in chance or eligibility"
@@ -37,17 +37,20 @@ class Counter:
         )
         self._steps = steps
         self._rule = Rule(term.exposure, others)
-        self._state = own_states(assignment)
-        self.exposed = self._rule.holds(self._state, influence.count(treated) - treated)
-        held = treated & ~assignment.own_random
+        held = treated & ~design.own_randomized
         self._held_count = influence.count(held) - held
-        self._units_per_source = np.ones(len(rest.sets.members), dtype=np.int64)
-        if assignment.source_of is not None:
-            self._units_per_source = np.bincount(self._entry_of_unit_entry()[1])
+        self._units_per_member = np.ones(len(rest.sets.members), dtype=np.int64)
+        if design.randomization_unit is not None:
+            self._units_per_member = np.bincount(self._entry_of_unit_entry()[1])
+
+    def exposed(self, treated: Flags) -> Flags:
+        """Whether the exposure holds at an assignment."""
+        others = self._design.influence.count(treated) - treated
+        return self._rule.holds(own_states(self._design, treated), others)
 
     @cached_property
     def log_exposed(self) -> Floats:
-        """The log chance of the exposure under the policy."""
+        """The log probability of the exposure under the policy."""
         return self._sum(Cells.log_target)[0]
 
     def needs_undrawn(self) -> Flags:
@@ -57,7 +60,7 @@ class Counter:
             return np.where(cells.log_target(term) > -np.inf, 0.0, -np.inf)
 
         def drawn(cells: Cells, term: Term) -> Floats:
-            return np.where(cells.log_chance > -np.inf, reachable(cells, term), -np.inf)
+            return np.where(cells.log_probability > -np.inf, reachable(cells, term), -np.inf)
 
         return self._sum(reachable)[0] > self._sum(drawn)[0] + 1e-11
 
@@ -66,26 +69,26 @@ class Counter:
 
         def tilted(cells: Cells, term: Term) -> Floats:
             both = cells.log_target(term) + cells.log_target(other)
-            return np.where(cells.log_chance > -np.inf, both - cells.log_chance, -np.inf)
+            return np.where(cells.log_probability > -np.inf, both - cells.log_probability, -np.inf)
 
         return self._sum(tilted)[0]
 
     def shifts(self) -> tuple[Floats, Sets, Floats]:
-        """How the exposure moves the mean of each unit's own source, and of its other sources."""
-        assignment, rest = self._assignment, self._rest
+        """How the exposure moves the mean of each unit's own treatment, and of the others."""
+        design, rest = self._design, self._rest
         _, own, counts = self._sum(Cells.log_target, with_means=True)
         members = rest.placed.cells.others[rest.placed.cell]
         members[rest.own_entry] = self._own.cells.others[self._own.cell]
         sets, shares = rest.sets, divide(counts, members)
-        if assignment.blocks is not None:
+        if not design.is_independent:
             sets, entry = self._entry_of_unit_entry()
             shares = shares[entry]
-        others = shares - take(assignment.chance, sets.members)
-        others[sets.own_entries(assignment.source_of)] = 0
-        return own - take(assignment.chance, assignment.source_of), sets, others
+        others = shares - take(design.probability, sets.members)
+        others[sets.own_entries(design.randomization_unit)] = 0
+        return own - take(design.probability, design.randomization_unit), sets, others
 
     def _entry_of_unit_entry(self) -> tuple[Sets, Ints]:
-        units = self._assignment.influence.unshared(*UNSHARING)
+        units = self._design.influence.unshared(*UNSHARING)
         return units, units.entries_in(self._rest.sets, positions(self._rest.code, units.n_members))
 
     def _sum(
@@ -99,13 +102,15 @@ class Counter:
         first, size = cells.offsets[rest.placed.cell], cells.others[rest.placed.cell]
         first[rest.own_entry] = len(cells.arm) + own.cells.offsets[own.cell]
         size[rest.own_entry] = own.cells.others[own.cell]
-        held_state = np.where(self._assignment.own_random, 0, self._state)
+        held_state = np.where(
+            self._design.own_randomized, 0, own_states(self._design, self._design.table.treated)
+        )
         rule_start = rule.start + held_state * (rule.others + 1) + self._held_count
         results = np.empty(count), np.zeros(count), np.zeros(entries)
         run_chunks(
             _convolve,
             count,
-            (rest.sets.offsets, rest.own_entry, first, size, self._units_per_source, mass),
+            (rest.sets.offsets, rest.own_entry, first, size, self._units_per_member, mass),
             (rule.table, rule_start, rule.others),
             with_means,
             results,

@@ -7,16 +7,12 @@ from typing import Any, Literal
 import polars as pl
 import polars.selectors as cs
 
+from polars_offpolicy._designs.term import score
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import probability_of
 from polars_offpolicy._question.orders import Support, checked_order
 from polars_offpolicy._table.values import WORD_PAIRS
-
-
-def score(treated: Any, chance: Any) -> Any:
-    """(z - p) / (p (1 - p)), of arrays or expressions. Times q - p, it is the paper's g."""
-    return (treated - chance) / (chance * (1 - chance))
 
 
 def weight(
@@ -32,12 +28,16 @@ def weight(
     Use it in `group_by(...).agg(...)` or with `.over(...)`. With `order="own"`, `own` marks the
     unit's row; without it, each row gets the weight of its own treatment.
     """
-    treated, chance, policy = _inputs(treatment, design, target)
+    treated, probability, policy = _inputs(treatment, design, target)
     shifts = (
-        pl.when(policy == chance).then(0.0).otherwise((policy - chance) * score(treated, chance))
+        pl.when(policy == probability)
+        .then(0.0)
+        .otherwise((policy - probability) * score(treated, probability))
     )
     # As a ratio, 1 + g is exactly zero where the target rules the treatment out.
-    ratios = pl.when(treated == 1).then(policy / chance).otherwise((1 - policy) / (1 - chance))
+    ratios = (
+        pl.when(treated == 1).then(policy / probability).otherwise((1 - policy) / (1 - probability))
+    )
     return _combine(shifts, ratios, order, own).alias("weight")
 
 
@@ -50,9 +50,11 @@ def weight_variance(
     own: IntoColumn | None = None,
 ) -> pl.Expr:
     """The exact variance of `weight` under the design."""
-    _, chance, policy = _inputs(treatment, design, target)
+    _, probability, policy = _inputs(treatment, design, target)
     squares = (
-        pl.when(policy == chance).then(0.0).otherwise((policy - chance) * score(policy, chance))
+        pl.when(policy == probability)
+        .then(0.0)
+        .otherwise((policy - probability) * score(policy, probability))
     )
     return (_combine(squares, 1 + squares, order, own) - 1).alias("weight_variance")
 
@@ -88,19 +90,19 @@ def _inputs(treatment: IntoColumn, design: Any, target: Any) -> tuple[pl.Expr, p
         .then(given.cast(pl.Float64, strict=False))
         .otherwise(words.replace_strict(codes, default=None, return_dtype=pl.Float64))
     )
-    chance = _expression(design, "design").cast(pl.Float64)
+    probability = _expression(design, "design").cast(pl.Float64)
     policy = _expression(target, "target").cast(pl.Float64)
-    certain = chance.is_in([0.0, 1.0])
+    certain = probability.is_in([0.0, 1.0])
     valid = {
         "treatment is not 0 or 1": treated.is_in([0.0, 1.0]),
-        "design is not in [0, 1]": chance.is_between(0, 1),
+        "design is not in [0, 1]": probability.is_between(0, 1),
         "target is not in [0, 1]": policy.is_between(0, 1),
-        "design forbids the treatment": ~certain | (treated == chance),
-        "target moves a fixed member": ~certain | (policy == chance),
+        "design forbids the treatment": ~certain | (treated == probability),
+        "target moves a fixed member": ~certain | (policy == probability),
     }
     # No Polars expression raises, but a strict cast does, and it quotes the text that it failed on.
     fault = pl.coalesce(
         pl.when(~check.fill_null(False)).then(pl.lit(text)) for text, check in valid.items()
     )
     zero = fault.cast(pl.Float64).fill_null(0.0)
-    return treated + zero, chance + zero, policy
+    return treated + zero, probability + zero, policy

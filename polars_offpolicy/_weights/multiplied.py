@@ -8,35 +8,33 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints
-from polars_offpolicy._weights.assignment import Assignment
-from polars_offpolicy._weights.cells import Cells, Series
+from polars_offpolicy._designs.cells import Cells, Series
+from polars_offpolicy._designs.layout import Placed, Rest
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._scaled import Scaled, finite_or_zero, total
 from polars_offpolicy._weights.counting import Counter
-from polars_offpolicy._weights.layout import Placed, Rest
+from polars_offpolicy._weights.order_one import FirstOrder
 from polars_offpolicy._weights.products import multiply_rest, read_off
-from polars_offpolicy._weights.scaled import Scaled, finite_or_zero, total
 from polars_offpolicy._weights.tails import approximate_moments
-from polars_offpolicy._weights.terms import Term
-from polars_offpolicy._weights.weight import FirstOrder, Moments, Weight
+from polars_offpolicy._weights.weight import Moments, Weight
 
 
 class MultipliedWeight(Weight):
     """The own cell's series times those of the rest."""
 
-    def __init__(self, assignment: Assignment, terms: Sequence[Term], own: Placed, rest: Rest):
-        super().__init__(assignment, terms)
+    def __init__(self, design: Randomization, terms: Sequence[Term], own: Placed, rest: Rest):
+        super().__init__(design, terms)
         self._own, self._rest = own, rest
-        self._counters = {
-            term: Counter(assignment, own, rest, term) for term in terms if term.counts
-        }
+        self._counters = {term: Counter(design, own, rest, term) for term in terms if term.counts}
 
-    @property
-    def values(self) -> Floats:
-        parts = []
+    def _values(self, treated: Flags) -> Floats:
+        parts, rows = [], (self._own.rows(treated), self._rest.placed.rows(treated))
         for term in self.terms:
-            weight = self._multiply(*self._series(term), self._own.row, self._rest.placed.row)
+            weight = self._multiply(*self._series(term), *rows)
             mantissa, scale = term.scale * weight.mantissa, weight.log_scale
             if term.counts:
-                mantissa = mantissa * self._counters[term].exposed
+                mantissa = mantissa * self._counters[term].exposed(treated)
                 scale = scale - self._log_exposed(term)
             parts.append(Scaled(mantissa, scale))
         return total(parts).plain()
@@ -47,10 +45,10 @@ class MultipliedWeight(Weight):
 
     @property
     def moments(self) -> Moments:
-        return approximate_moments(self.assignment, self.terms, self._second_moment())
+        return approximate_moments(self.design, self.terms, self._second_moment())
 
     def unidentified(self) -> Flags | None:
-        if self.assignment.blocks is None:
+        if self.design.is_independent:
             return None
         lacking = np.zeros(len(self._own.cell), dtype=np.bool_)
         for term in self.terms:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from polars_offpolicy._arrays import Floats, Ints, take
+from polars_offpolicy._designs.cells import Series
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._kernels import kernel, run_chunks
 from polars_offpolicy._options import require_within
-from polars_offpolicy._weights.cells import Series
-from polars_offpolicy._weights.scaled import Scaled
+from polars_offpolicy._scaled import Scaled
 
 _LARGEST_MANTISSA = 1e100
 

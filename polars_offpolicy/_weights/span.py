@@ -31,7 +31,7 @@ def interpolation(
     points = np.array(numbers, dtype=np.float64)
     # Start where the variance is least, then keep the nodes far apart (Leja's order).
     is_null = np.array([not weight.terms for weight in weights])
-    nodes = [int(np.argmin(np.abs(points - np.mean(weights[0].assignment.chance)) - is_null))]
+    nodes = [int(np.argmin(np.abs(points - np.mean(weights[0].design.probability)) - is_null))]
     while len(nodes) <= degree:
         nodes.append(int(np.argmax(np.abs(points[:, None] - points[nodes]).prod(axis=1))))
     mix = np.ones((len(nodes), len(points)))

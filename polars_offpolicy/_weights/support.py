@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, offsets_of, take
+from polars_offpolicy._designs.cells import Series
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.term import Term, score
 from polars_offpolicy._influence.sets import Sets, sums_by
-from polars_offpolicy._weights.assignment import Assignment
-from polars_offpolicy._weights.cells import Series
-from polars_offpolicy._weights.expression import score
+from polars_offpolicy._weights.order_one import FirstOrder, term_shifts
 from polars_offpolicy._weights.products import multiply_rest, read_off
 from polars_offpolicy._weights.tails import approximate_moments
-from polars_offpolicy._weights.terms import Term
-from polars_offpolicy._weights.weight import FirstOrder, Moments, Weight
+from polars_offpolicy._weights.weight import Moments, Weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +33,15 @@ class Products:
     times_own: Flags
 
     @classmethod
-    def of(cls, rows: pl.DataFrame, assignment: Assignment) -> Products:
+    def of(cls, rows: pl.DataFrame, design: Randomization) -> Products:
         """From (unit, term, member) rows. Held members are constants, so they drop out."""
-        random = assignment.own_random
-        constant = pl.DataFrame({"unit": np.arange(len(random), dtype=np.int32)}).with_columns(
+        randomized = design.own_randomized
+        constant = pl.DataFrame({"unit": np.arange(len(randomized), dtype=np.int32)}).with_columns(
             others=pl.lit([], dtype=pl.List(pl.Int32)), own=False
         )
         is_own = pl.col("member") == pl.col("unit")
         listed = (
-            rows.filter(random[rows["member"].to_numpy()])
+            rows.filter(randomized[rows["member"].to_numpy()])
             .group_by("unit", "term")
             .agg(others=pl.col("member").filter(~is_own).unique().sort(), own=is_own.any())
             .drop("term")
@@ -54,7 +54,7 @@ class Products:
         )
         sizes = products["others"].list.len()
         members = products["others"].filter(sizes > 0).explode().to_numpy(writable=True)
-        others = Sets(offsets_of(sizes.to_numpy()), members.astype(np.int32), len(random))
+        others = Sets(offsets_of(sizes.to_numpy()), members.astype(np.int32), len(randomized))
         unit, plain, times_own = (
             products[name].to_numpy() for name in ("unit", "plain", "times_own")
         )
@@ -69,14 +69,13 @@ class Products:
 class SupportWeight(Weight):
     """The sum, over the listed terms, of the products of g_j."""
 
-    def __init__(self, assignment: Assignment, terms: Sequence[Term], products: Products) -> None:
-        super().__init__(assignment, terms)
+    def __init__(self, design: Randomization, terms: Sequence[Term], products: Products) -> None:
+        super().__init__(design, terms)
         self._products = products
-        self._chance = np.broadcast_to(assignment.chance, assignment.table.n_units)
+        self._probability = np.broadcast_to(design.probability, design.table.n_units)
 
-    @property
-    def values(self) -> Floats:
-        scores = score(self.assignment.treated, self._chance)[:, None]
+    def _values(self, treated: Flags) -> Floats:
+        scores = score(treated, self._probability)[:, None]
         values = np.zeros(len(scores))
         for term in self.terms:
             constant, shift = self._own_parts(term)
@@ -91,10 +90,10 @@ class SupportWeight(Weight):
     @property
     def moments(self) -> Moments:
         terms = [replace(term, degree=max(self._products.degree, 1)) for term in self.terms]
-        return approximate_moments(self.assignment, terms, self._second_moment())
+        return approximate_moments(self.design, terms, self._second_moment())
 
     def _second_moment(self) -> Floats:
-        precision = (1 / (self._chance * (1 - self._chance)))[:, None, None]
+        precision = (1 / (self._probability * (1 - self._probability)))[:, None, None]
         moment = np.zeros(len(precision))
         for first, second in combinations_with_replacement(self.terms, 2):
             constants, shifts = map(_outer, self._own_parts(first), self._own_parts(second))
@@ -109,12 +108,12 @@ class SupportWeight(Weight):
         nobody = np.full(sets.n_sets, -1)
         rest = multiply_rest(sets, nobody, Series(by_member[:, None]), sets.members)
         products = read_off(Series(own[:, None]), None, rest).plain()
-        return sums_by(self._products.unit, products, len(self._chance))
+        return sums_by(self._products.unit, products, len(self._probability))
 
     def _other_shifts(self, term: Term) -> Floats:
         """q - p for each member, in powers of a further shift."""
-        shifts = np.zeros((len(self._chance), term.derivative + 1))
-        shifts[:, 0] = term.policy - self._chance
+        shifts = np.zeros((len(self._probability), term.derivative + 1))
+        shifts[:, 0] = term.policy - self._probability
         shifts[:, 1:2] = 1
         return shifts
 
@@ -126,21 +125,23 @@ class SupportWeight(Weight):
         """For each product, its constant factor and the coefficient of the unit's own score."""
         assert term.policy is not None
         unit, powers = self._products.unit, term.derivative + 1
-        weights = term.own_weights(np.broadcast_to(term.policy, len(self._chance)))
-        constant, shift = np.zeros((2, len(self._chance), powers))
+        weights = term.own_weights(np.broadcast_to(term.policy, len(self._probability)))
+        constant, shift = np.zeros((2, len(self._probability), powers))
         constant[:, 0] = term.mass
         shift[:, :2] = weights[:, 1, :powers]
-        shift = (shift - constant * self._chance[:, None]) * self.assignment.own_random[:, None]
+        shift = (shift - constant * self._probability[:, None]) * self.design.own_randomized[
+            :, None
+        ]
         plain, times_own = self._listed(term)
         return constant[unit] * plain[:, None], shift[unit] * times_own[:, None]
 
     def _add_shifts(self, first: FirstOrder, term: Term) -> None:
-        own, member = self._shifts(term)
+        own, member = term_shifts(self.design, term)
         unit, others = self._products.unit, self._products.others
         plain, times_own = self._listed(term)
         first.own = first.own + own * times_own[others.sizes == 0]
         single = np.flatnonzero((others.sizes == 1) & plain)
-        members, count = others.members[others.offsets[single]], len(self._chance)
+        members, count = others.members[others.offsets[single]], len(self._probability)
         sets = Sets(offsets_of(np.bincount(unit[single], minlength=count)), members, count)
         first.pairs.append((sets, np.zeros(len(members)) + take(member, members)))
 

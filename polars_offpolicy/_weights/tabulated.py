@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, divide, take
-from polars_offpolicy._weights.assignment import Assignment
-from polars_offpolicy._weights.cells import Cells
-from polars_offpolicy._weights.layout import Placed
+from polars_offpolicy._designs.cells import Cells
+from polars_offpolicy._designs.layout import Placed
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._scaled import Scaled, finite_or_zero, log_sums, total
+from polars_offpolicy._weights.order_one import FirstOrder
 from polars_offpolicy._weights.products import read_off
 from polars_offpolicy._weights.rules import Rule
-from polars_offpolicy._weights.scaled import Scaled, finite_or_zero, log_sums, total
-from polars_offpolicy._weights.terms import Term
-from polars_offpolicy._weights.weight import FirstOrder, Moments, Weight
+from polars_offpolicy._weights.weight import Moments, Weight
 
 
 class Tabulation:
@@ -33,7 +34,7 @@ class Tabulation:
         if about:
             weight = total([weight, Scaled(np.full(len(weight.mantissa), -about))])
         return np.exp(
-            log_sums(self.cells.log_chance + power * weight.log_size(), self.cells.offsets)
+            log_sums(self.cells.log_probability + power * weight.log_size(), self.cells.offsets)
         )
 
     def _tabulate(self, term: Term) -> Scaled:
@@ -46,7 +47,7 @@ class Tabulation:
             return Scaled(term.scale * weight.mantissa, weight.log_scale)
         exposed = Rule(term.exposure, cells.others).holds(cells.own, cells.count, cells.cell)
         log_target = np.where(exposed, cells.log_target(term), -np.inf)
-        undrawn = (log_target > -np.inf) & (cells.log_chance == -np.inf)
+        undrawn = (log_target > -np.inf) & (cells.log_probability == -np.inf)
         self.unidentified |= np.logical_or.reduceat(undrawn, cells.offsets[:-1])
         log_exposed = finite_or_zero(log_sums(log_target, cells.offsets))[cells.cell]
         self.given_exposure[term] = np.exp(log_target - log_exposed)
@@ -54,16 +55,18 @@ class Tabulation:
 
 
 class TabulatedWeight(Weight):
-    """A tabulation, read at each unit's observed row."""
+    """A tabulation, read at the row that the assignment gives each unit."""
 
-    def __init__(self, assignment: Assignment, terms: Sequence[Term], own: Placed) -> None:
-        super().__init__(assignment, terms)
+    def __init__(self, design: Randomization, terms: Sequence[Term], own: Placed) -> None:
+        super().__init__(design, terms)
         self._own = own
-        self._table = Tabulation(own.cells, terms)
 
-    @property
-    def values(self) -> Floats:
-        return self._table.weight.plain().take(self._own.row)
+    @cached_property
+    def _table(self) -> Tabulation:
+        return Tabulation(self._own.cells, self.terms)
+
+    def _values(self, treated: Flags) -> Floats:
+        return self._table.weight.plain().take(self._own.rows(treated))
 
     @property
     def variance(self) -> Floats:
@@ -74,7 +77,9 @@ class TabulatedWeight(Weight):
         return Moments(self._table.moment(2), self._table.moment(4), self._own.cell)
 
     def unidentified(self) -> Flags | None:
-        return self._table.unidentified[self._own.cell] if self._table.unidentified.any() else None
+        if self.design.is_independent or not self._table.unidentified.any():
+            return None
+        return self._table.unidentified[self._own.cell]
 
     def _mean_given_exposure(self, term: Term, values: Ints | float) -> Floats:
         starts = self._own.cells.offsets[:-1]
@@ -85,7 +90,9 @@ class TabulatedWeight(Weight):
 
     def _add_counted_shifts(self, first: FirstOrder, term: Term) -> None:
         cells = self._own.cells
-        own = self._mean_given_exposure(term, cells.own) - cells.own_chance
+        own = self._mean_given_exposure(term, cells.own) - cells.own_probability
         others = divide(self._mean_given_exposure(term, cells.count), cells.others)
         first.own = first.own + term.scale * take(own, self._own.cell)
-        first.by_unit = first.by_unit + term.scale * take(others - cells.own_chance, self._own.cell)
+        first.by_unit = first.by_unit + term.scale * take(
+            others - cells.own_probability, self._own.cell
+        )

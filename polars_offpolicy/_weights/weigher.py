@@ -1,4 +1,4 @@
-"""From a table to the weight of any estimand at any policy."""
+"""From a design to the weight of any estimand at any policy."""
 
 from __future__ import annotations
 
@@ -7,20 +7,18 @@ from copy import copy
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags
+from polars_offpolicy._arrays import Flags, Floats
+from polars_offpolicy._designs.layout import Layout
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.term import Term
 from polars_offpolicy._errors import DroppedRowsWarning, NotIdentifiedError, OffPolicyError, warn
-from polars_offpolicy._influence.resolve import influence_sets
-from polars_offpolicy._influence.support import read_support
 from polars_offpolicy._question.estimands import Derivative, Estimand
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
-from polars_offpolicy._table.table import Table
-from polars_offpolicy._weights.assignment import Assignment
-from polars_offpolicy._weights.layout import Layout, lay_out
 from polars_offpolicy._weights.multiplied import MultipliedWeight
 from polars_offpolicy._weights.support import Products, SupportWeight
 from polars_offpolicy._weights.tabulated import TabulatedWeight
-from polars_offpolicy._weights.terms import Term, at_order, check_estimand, terms_of
+from polars_offpolicy._weights.terms import at_order, check_estimand, terms_of
 from polars_offpolicy._weights.weight import NoWeight, Weight
 
 _HIGHEST_ORDER_TRIED = 12
@@ -28,25 +26,13 @@ _MOST_LEFT_OUT = 0.01
 
 
 class Weigher:
-    """Resolves the influence sets and the design once, then supplies weights."""
+    """Supplies weights under one order, which is what they assume of each outcome."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self._order = order = table.question.order
+    def __init__(self, design: Randomization, order: Order, support: Products | None = None):
+        self.design, self.table, self.order = design, design.table, order
+        self._products = support
         self._layouts: dict[tuple[object, ...], Layout] = {}
-        self._products: Products | None = None
         self._reported: Flags = np.zeros(1, dtype=np.bool_)
-        if isinstance(order, Support):
-            rows, influence = read_support(table, order)
-            self.assignment = Assignment(table, influence)
-            self._products = Products.of(rows, self.assignment)
-        else:
-            self.assignment = Assignment(table, influence_sets(table, table.question.influence))
-
-    @property
-    def order(self) -> Order:
-        """What the weights assume of each outcome."""
-        return self._order
 
     @property
     def support_degree(self) -> int:
@@ -57,28 +43,26 @@ class Weigher:
         """The same sets and design under another order, which is not a support."""
         assert not isinstance(order, Support)
         other = copy(self)
-        other._order, other._products = order, None
+        other.order, other._products = order, None
         return other
 
-    def weights(self, estimand: Estimand) -> list[Weight]:
-        """The weight of an estimand at each of the question's targets."""
-        check_estimand(self.assignment, estimand, self._order)
-        if (
-            self._products
-            and isinstance(estimand, Derivative)
-            and estimand.k > self._products.degree
-        ):
+    def weights(
+        self, estimand: Estimand, targets: Sequence[Policy], baseline: Policy | None
+    ) -> list[Weight]:
+        """The weight of an estimand at each target, less that at the baseline."""
+        check_estimand(self.design, estimand, self.order)
+        if self._products and isinstance(estimand, Derivative) and estimand.k > self.support_degree:
             raise OffPolicyError(
                 f"The support has no term of {estimand.k} members, so it assumes that derivative "
                 f"{estimand.k} is zero. Add such terms."
             )
-        return [self.weight(estimand, target) for target in self.table.question.targets]
-
-    def weight(self, estimand: Estimand, target: Policy) -> Weight:
-        """The weight of an estimand at one target, less the question's baseline."""
-        baseline = self.table.question.baseline
-        terms = terms_of(self.assignment, estimand, target, baseline, self._order)
-        return self.weigh(terms, f"Policy {target.label!r}")
+        return [
+            self.weigh(
+                terms_of(self.design, estimand, target, baseline, self.order),
+                f"Policy {target.label!r}",
+            )
+            for target in targets
+        ]
 
     def weigh(self, terms: Sequence[Term], subject: str, part_of: Weight | None = None) -> Weight:
         """The weight of a sum of terms. `subject` names it if the design does not identify it.
@@ -107,21 +91,27 @@ class Weigher:
 
     def _build(self, terms: Sequence[Term]) -> Weight:
         if not terms:
-            return NoWeight(self.assignment, terms)
+            return NoWeight(self.design, terms)
         counts = any(term.counts for term in terms)
         if self._products is not None and not counts:
-            return SupportWeight(self.assignment, terms, self._products)
+            return SupportWeight(self.design, terms, self._products)
         uneven = {id(t.policy): t.policy for t in terms if isinstance(t.policy, np.ndarray)}
-        uneven.pop(id(self.assignment.chance), None)
+        uneven.pop(id(self.design.probability), None)
         alone = all(term.alone for term in terms) and not counts
         key = (alone, counts, *uneven)
         if key not in self._layouts:
-            policies = list(uneven.values())
-            self._layouts[key] = lay_out(self.assignment, policies, alone=alone, counts=counts)
+            self._layouts[key] = self._lay_out(list(uneven.values()), alone, counts)
         layout = self._layouts[key]
         if layout.rest is None:
-            return TabulatedWeight(self.assignment, terms, layout.own)
-        return MultipliedWeight(self.assignment, terms, layout.own, layout.rest)
+            return TabulatedWeight(self.design, terms, layout.own)
+        return MultipliedWeight(self.design, terms, layout.own, layout.rest)
+
+    def _lay_out(self, policies: Sequence[Floats], alone: bool, counts: bool) -> Layout:
+        """An exposure that `counts` needs rows that tell the treated count, or no shared sets."""
+        design = self.design
+        by_entry = counts and (design.randomized is not None or design.first_unit is not None)
+        layout = design.layout(policies, alone, by_entry)
+        return Layout(layout.own, layout.rest.unshared()) if counts and layout.rest else layout
 
     def _averaged(self, weight: Weight) -> Flags:
         settled = weight.exposable if weight.identified is None else weight.possible
@@ -138,7 +128,7 @@ class Weigher:
         else:
             lowest = max(1, *(term.derivative for term in terms))
             for order in range(lowest, _HIGHEST_ORDER_TRIED + 1):
-                lower = [at_order(self.assignment, term, order) for term in terms]
+                lower = [at_order(self.design, term, order) for term in terms]
                 if not self._is_identified(self._build(lower)):
                     break
                 remedy = f"The highest order that is identified is {order}: pass order={order}"
@@ -147,7 +137,7 @@ class Weigher:
             if lowest > 1 and remedy.startswith("No"):
                 remedy = "No order identifies this derivative"
         return (
-            f"{subject} is not identified at order={self._order!r}: for "
+            f"{subject} is not identified at order={self.order!r}: for "
             f"{self.table.name_units(lacking)}, the design gives the treated count of the "
             f"influence set too few values. {remedy}. The design itself can always be the "
             '`target`, for the mean or the "direct" effect as the experiment was run.'

@@ -4,42 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, Values, take
-from polars_offpolicy._influence.sets import Sets
-from polars_offpolicy._weights.assignment import Assignment
+from polars_offpolicy._arrays import Flags, Floats, Ints, take
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._weights.order_one import FirstOrder, order_one_weight, term_shifts
 from polars_offpolicy._weights.rules import UNKNOWN, Rule
-from polars_offpolicy._weights.terms import Term
-
-
-@dataclass(eq=False)
-class FirstOrder:
-    """E[U_i (z_j - p_j)] for the sources j of unit i, which fixes the first-order part of U_i.
-
-    Attributes:
-        own: By unit, for its own source.
-        member: By source, for every unit whose own source it is not.
-        by_unit: By unit, added to `member` for all its other sources.
-        pairs: Sets of sources by unit, with a value at each entry that is added too.
-        alone: By unit, for a part of the weight that reads its own source and no other.
-    """
-
-    own: Values = 0.0
-    member: Values = 0.0
-    by_unit: Values = 0.0
-    pairs: list[tuple[Sets, Floats]] = field(default_factory=list)
-    alone: Values = 0.0
-
-    def common_shift(self) -> float | None:
-        """The one number that holds for every unit and source, if there is one."""
-        if self.pairs or any(map(np.ndim, (self.own, self.member, self.by_unit, self.alone))):
-            return None
-        is_common = self.own == self.member and self.by_unit == self.alone == 0
-        return float(self.member) if is_common else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +26,29 @@ class Moments:
 
 
 class Weight(ABC):
-    """The weight U_i of every unit, for a sum of terms. Parts are computed when first read."""
+    """The weight U_i of every unit, for a sum of terms, as a function of the assignment."""
 
-    def __init__(self, assignment: Assignment, terms: Sequence[Term]) -> None:
-        self.assignment = assignment
+    def __init__(self, design: Randomization, terms: Sequence[Term]) -> None:
+        self.design = design
         self.terms = tuple(terms)
         self.identified: Flags | None = None
         self.mean = float(sum(term.mean for term in terms))
 
+    def values(self, treated: Flags) -> Floats:
+        """U_i at an assignment; infinite where it overflows."""
+        if self.is_order_one:
+            return order_one_weight(self.design, self.mean, self.first_order, treated)
+        return self._values(treated)
+
     @property
+    def is_order_one(self) -> bool:
+        """Whether the weight is cut at order 1, under independent treatments."""
+        is_cut = all(term.degree == 1 and term.exposure is None for term in self.terms)
+        return self.design.is_independent and is_cut
+
     @abstractmethod
-    def values(self) -> Floats:
-        """U_i; infinite where it overflows."""
+    def _values(self, treated: Flags) -> Floats:
+        """The same for any order and design."""
 
     @property
     @abstractmethod
@@ -98,7 +83,7 @@ class Weight(ABC):
 
     @cached_property
     def first_order(self) -> FirstOrder:
-        """What the centring correction needs."""
+        """The first-order part, which is also what the centring correction needs."""
         first = FirstOrder()
         for term in self.terms:
             if term.counts:
@@ -114,52 +99,42 @@ class Weight(ABC):
         raise NotImplementedError
 
     def _add_shifts(self, first: FirstOrder, term: Term) -> None:
-        own, member = self._shifts(term)
+        own, member = term_shifts(self.design, term)
         if term.alone:
             first.alone = first.alone + own
         else:
             first.own, first.member = first.own + own, first.member + member
 
-    def _shifts(self, term: Term) -> tuple[Values, Values]:
-        """How a term moves the mean of each unit's own treatment, and of each other source."""
-        if term.derivative:
-            slope = term.scale * (term.derivative == 1)
-            return slope * (term.own == "moving"), slope * term.mass
-        chance = self.assignment.chance
-        policy = chance if term.policy is None else term.policy
-        treated = policy if term.own == "policy" else float(term.own != "control")
-        own = take(treated - term.mass * chance, self.assignment.source_of)
-        return term.scale * own, term.scale * term.mass * (policy - chance)
-
     def _can_have_own(self, term: Term) -> Flags:
         assert term.exposure is not None
-        assignment = self.assignment
+        design = self.design
         allowed = Rule(term.exposure, np.zeros(1, dtype=np.int64)).table
-        chance = take(
-            assignment.chance if term.policy is None else term.policy, assignment.source_of
+        probability = take(
+            design.probability if term.policy is None else term.policy, design.randomization_unit
         )
-        can = (allowed[0] & np.less(chance, 1)) | (allowed[1] & np.greater(chance, 0))
-        return np.where(assignment.own_random, can, allowed[own_states(assignment)])
+        can = (allowed[0] & np.less(probability, 1)) | (allowed[1] & np.greater(probability, 0))
+        return np.where(
+            design.own_randomized, can, allowed[own_states(design, design.table.treated)]
+        )
 
 
-def own_states(assignment: Assignment) -> Ints:
+def own_states(design: Randomization, treated: Flags) -> Ints:
     """Each unit's own treatment, as exposure rules index it."""
-    table = assignment.table
-    states = table.treated.astype(np.int64)
+    table = design.table
+    states = treated.astype(np.int64)
     return states if table.unknown is None else np.where(table.unknown, UNKNOWN, states)
 
 
 class NoWeight(Weight):
     """A policy less itself."""
 
-    @property
-    def values(self) -> Floats:
-        return np.zeros(self.assignment.table.n_units)
+    def _values(self, treated: Flags) -> Floats:
+        return self.variance
 
     @property
     def variance(self) -> Floats:
-        return self.values
+        return np.zeros(self.design.table.n_units)
 
     @property
     def moments(self) -> Moments:
-        return Moments(self.values, self.values, None)
+        return Moments(self.variance, self.variance, None)

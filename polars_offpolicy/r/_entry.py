@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
-from polars_offpolicy._scoped_options import scoped_options
+from polars_offpolicy._options import scoped_options
 from polars_offpolicy.r._arguments import keywords_of, public, release, value_of
 from polars_offpolicy.r._columns import series_to_r
 from polars_offpolicy.r._sexp import from_r, set_pending_interrupt, to_r

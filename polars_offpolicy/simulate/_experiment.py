@@ -10,23 +10,24 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, Ints
-from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, counted, require_choice
-from polars_offpolicy._question.columns import IntoColumn
-from polars_offpolicy._question.designs import Blocked, Clustered, Design, Saturation
-from polars_offpolicy._question.estimands import Contrast, Estimand, Exposure, checked_estimand
-from polars_offpolicy._question.influence import Influence
-from polars_offpolicy.simulate import _graphs
-from polars_offpolicy.simulate._assignment import Sampler, sampler
-from polars_offpolicy.simulate._inputs import (
-    Policy,
-    finite,
+from polars_offpolicy._designs.protocol import Sampler
+from polars_offpolicy._designs.sampling import (
+    IntoProbabilities,
     generator,
     group_codes,
     is_array,
     per_cluster,
     probabilities,
+    sampler,
     whole,
 )
+from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, counted, require_choice
+from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._question.columns import IntoColumn
+from polars_offpolicy._question.designs import Design
+from polars_offpolicy._question.estimands import Contrast, Estimand, Exposure, checked_estimand
+from polars_offpolicy.simulate import _graphs
+from polars_offpolicy.simulate._inputs import finite
 from polars_offpolicy.simulate._outcomes import (
     LINEAR,
     NONLINEAR,
@@ -97,13 +98,19 @@ class Experiment:
         return self._intercepts + self._scales * moved
 
     def truth(
-        self, target: Policy, baseline: Policy | None = None, estimand: Estimand = "mean"
+        self,
+        target: IntoProbabilities,
+        baseline: IntoProbabilities | None = None,
+        estimand: Estimand = "mean",
     ) -> float:
         """The exact value that `transport` estimates with the same arguments."""
         return float(self.unit_truths(target, baseline, estimand).mean())
 
     def unit_truths(
-        self, target: Policy, baseline: Policy | None = None, estimand: Estimand = "mean"
+        self,
+        target: IntoProbabilities,
+        baseline: IntoProbabilities | None = None,
+        estimand: Estimand = "mean",
     ) -> Floats:
         """The same for each unit, to average over segments or with weights."""
         estimand = checked_estimand(estimand)
@@ -127,24 +134,24 @@ class Experiment:
         value = self._expected(target, "target", estimand)
         return value if baseline is None else value - self._expected(baseline, "baseline", estimand)
 
-    def _expected(self, policy: Policy, role: str, estimand: Any) -> Floats:
-        if isinstance(policy, Clustered) and policy is self.design:
-            policy = policy.probability
-        if isinstance(policy, Blocked | Clustered | Saturation):
+    def _expected(self, policy: IntoProbabilities, role: str, estimand: Any) -> Floats:
+        if isinstance(policy, Design) and policy is self.design and policy._probability is not None:
+            policy = policy._probability
+        if isinstance(policy, Design):
             raise OffPolicyError(
                 f"The simulator has true answers for coin flips only. Give `{role}` as "
                 "probabilities, or average `y` over `replicate` for the design itself."
             )
-        chances = probabilities(self.population.units, policy, role)
+        p = probabilities(self.population.units, policy, role)
         if self._clusters is not None:
-            chances = per_cluster(chances, self._clusters, role)
-        moved = expected_response(self.model, self.population, self._coins, chances, estimand)
+            p = per_cluster(p, self._clusters, role)
+        moved = expected_response(self.model, self.population, self._coins, p, estimand)
         is_level = estimand in ("mean", "treated", "control")
         return is_level * self._intercepts + self._scales * moved
 
     @cached_property
     def _clusters(self) -> Ints | None:
-        if isinstance(self.design, Clustered):
+        if isinstance(self.design, Design) and self.design._independent:
             return group_codes(self.population.units, self.design.by)
         return None
 
@@ -164,8 +171,8 @@ def experiment(
     | pl.DataFrame
     | pl.LazyFrame = "random",
     mean_degree: float | None = None,
-    design: Policy | Design = 0.5,
-    share: Policy | None = None,
+    design: IntoProbabilities | Design = 0.5,
+    share: IntoProbabilities | None = None,
     outcome: Literal["linear", "nonlinear", "contagion"] | Model = "linear",
     noise: float = 0.0,
     heterogeneity: float = 0.0,
@@ -189,8 +196,8 @@ def experiment(
     if taken := sorted(reserved.intersection(population.units.columns)):
         raise OffPolicyError(f"The simulator writes the column {taken[0]!r}. Rename yours.")
     if is_array(design):
-        chances = probabilities(population.units, design, "design")  # type: ignore[arg-type]
-        population, design = population.with_columns(p=chances), "p"
+        p = probabilities(population.units, design, "design")  # type: ignore[arg-type]
+        population, design = population.with_columns(p=p), "p"
     if not isinstance(outcome, Polynomial | Contagion):
         require_choice("outcome", outcome, _MODELS)
         outcome = _MODELS[outcome]

@@ -13,12 +13,13 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Ints
+from polars_offpolicy._designs.sampling import generator, whole
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import probability_of
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table.ids import matchable
-from polars_offpolicy.simulate._inputs import finite, generator, whole
+from polars_offpolicy.simulate._inputs import finite
 from polars_offpolicy.simulate._population import Population, of_edges, of_groups
 
 _IGRAPH_GENERATOR = threading.Lock()
@@ -39,9 +40,9 @@ def scale_free(n: int, mean_degree: float = 4, *, seed: int = 0) -> Population:
 def small_world(
     n: int, mean_degree: float = 4, *, rewire: float = 0.1, seed: int = 0
 ) -> Population:
-    """A Watts-Strogatz graph: a ring in which each end of an edge moves with chance `rewire`."""
-    half, chance = _half_degree(n, mean_degree), probability_of(rewire, "rewire")
-    return _seeded(lambda: igraph.Graph.Watts_Strogatz(1, n, half, chance), seed)
+    """A Watts-Strogatz graph: a ring whose edges' ends each move with probability `rewire`."""
+    half, probability = _half_degree(n, mean_degree), probability_of(rewire, "rewire")
+    return _seeded(lambda: igraph.Graph.Watts_Strogatz(1, n, half, probability), seed)
 
 
 def groups(n: int, size: int | Sequence[int] = 5) -> Population:

@@ -57,8 +57,8 @@ class Polynomial:
 class Contagion:
     """An outcome with interactions of every order.
 
-    y = intercept + direct * z + spillover * (1 - (1 - rate) ** treated others): the chance that
-    one of them passes the treatment on, when each does so with chance `rate`.
+    y = intercept + direct * z + spillover * (1 - (1 - rate) ** treated others): the probability
+    that one of them passes the treatment on, when each does so with probability `rate`.
     """
 
     intercept: float = 2.0

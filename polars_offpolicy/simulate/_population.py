@@ -12,7 +12,7 @@ from scipy import sparse
 
 from polars_offpolicy._arrays import Floats, Ints
 from polars_offpolicy._errors import OffPolicyError
-from polars_offpolicy._question.influence import Influence
+from polars_offpolicy._influence.influence import Influence
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -41,32 +41,30 @@ class Coins:
 
 
 def expected_response(
-    model: Model, population: Population, coins: Coins, chances: Floats, estimand: str | Derivative
+    model: Model, population: Population, coins: Coins, p: Floats, estimand: str | Derivative
 ) -> Floats:
-    """An estimand unit by unit, without the intercept. `chances` has one entry for each coin."""
+    """An estimand unit by unit, without the intercept. `p` is by randomization unit."""
     k = estimand.k if isinstance(estimand, Derivative) else int(estimand == "indirect")
-    control, treated = _arms(model, population, coins, chances, k)
+    control, treated = _arms(model, population, coins, p, k)
     if estimand in ("treated", "control"):
         return treated[0] if estimand == "treated" else control[0]
     direct = treated - control
     if estimand == "direct":
         return direct[0]
-    through_others = control[k] + chances[coins.of_unit] * direct[k]
+    through_others = control[k] + p[coins.of_unit] * direct[k]
     if isinstance(estimand, Derivative):
         return factorial(k) * (through_others + direct[k - 1])
     return through_others
 
 
-def _arms(
-    model: Model, population: Population, coins: Coins, chances: Floats, k: int
-) -> list[Floats]:
-    """Responses with the unit's own coin at 0 and at 1, as series in the other coins' chance."""
+def _arms(model: Model, population: Population, coins: Coins, p: Floats, k: int) -> list[Floats]:
+    """Responses with the unit's own treatment at 0 and 1, as series in the others' probability."""
     terms = [model._terms(own, population.others) for own in (0, 1)]
     reach, length = coins.reach, len(terms[0][1])
     counts = np.arange(reach.data.max() + 1)
     powers = np.column_stack([taylor(counts, model._point, j) for j in range(length)])
     wanted, place = distinct(coins.own_entry)
-    others = products_of_others(reach, chances, powers, wanted, k)[place].transpose(1, 2, 0)
+    others = products_of_others(reach, p, powers, wanted, k)[place].transpose(1, 2, 0)
     mates = powers[coins.mates].T
     with_mates = np.zeros_like(others)
     for j in range(length):

@@ -10,18 +10,18 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from polars_offpolicy._adjust.centring import Centring, coin_correction, mean_shifts
-from polars_offpolicy._adjust.sample import Sample
-from polars_offpolicy._adjust.summands import Adjustment, Outcome, Summands
 from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, divide, positions, take
+from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyWarning
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import Column
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.question import Question
+from polars_offpolicy._scores.adjustment import Adjustment
+from polars_offpolicy._scores.centring import Centring, centring_correction, mean_shifts
+from polars_offpolicy._scores.estimators import Outcome, Scores
 from polars_offpolicy._table.lookup import Lookup
 from polars_offpolicy._table.table import Table, number_keys
-from polars_offpolicy._weights.weigher import Weigher
-from polars_offpolicy._weights.weight import FirstOrder
+from polars_offpolicy._weights.order_one import FirstOrder
 from polars_offpolicy.spark._frames import to_polars
 from polars_offpolicy.spark._units import SEGMENT
 
@@ -66,13 +66,16 @@ class Bucket:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OffPolicyWarning)  # the driver judges the whole table
             table, member_unit = self._table()
-            self._weigher = Weigher(table)
+            self._weigher = Prepared(table).weigher(table.question.order)
+        question, self.design, self.treated = whole.question, self._weigher.design, table.treated
         self.weights = [
-            weight for each in whole.question.estimands for weight in self._weigher.weights(each)
+            weight
+            for each in question.estimands
+            for weight in self._weigher.weights(each, question.targets, question.baseline)
         ]
-        self.sample = Sample(self._weigher.assignment, np.arange(table.n_rows) < len(self.segment))
+        self.sample = self.design.sample(np.arange(table.n_rows) < len(self.segment), None)
         self.unit, local = positions(self.sample.unit, table.n_units), self.sample.local
-        self.sets, self.source = local.sets, local.source
+        self.sets, self.source = local.sets, local.origin
         self.segment_of_source = take(
             table.segments.levels["segment"].to_numpy(), local.part_of_member
         )
@@ -97,15 +100,17 @@ class Bucket:
     @property
     def influence_size(self) -> Ints:
         """For each row, the members of its set, randomized or not."""
-        sets = self._weigher.assignment.influence
+        sets = self.design.influence
         return take(take(sets.sizes, sets.set_of), self.unit)
 
-    def summands(self) -> Iterator[tuple[Flags, Outcome, list[Summands]]]:
+    def summands(self) -> Iterator[tuple[Flags, Outcome, list[Scores]]]:
         """For each outcome, the rows that have it, and its summands for every weight."""
         for index, column in enumerate(self.whole.question.outcomes):
-            adjustment = Adjustment(self._weigher, self.sample, _WholeCentring(self, index))
+            adjustment = Adjustment(
+                self.whole.question, self._weigher, self.sample, _WholeCentring(self, index)
+            )
             outcome = adjustment.outcome(self._rows[column.key].to_numpy())
-            found = [adjustment.estimator(weight)(outcome) for weight in self.weights]
+            found = [adjustment.estimator(weight, self.treated)(outcome) for weight in self.weights]
             yield self.in_sample[:, self.whole.sample_of[index]], outcome, found
 
     def _table(self) -> tuple[Table, pl.Series]:
@@ -164,16 +169,16 @@ class _WholeCentring(Centring):
     def centre(self, outcome: Floats) -> Floats:
         return self._centre
 
-    def correction(self, first: FirstOrder) -> Floats:
-        bucket, assignment = self._bucket, self._bucket.sample.assignment
+    def correction(self, first: FirstOrder, treated: Flags) -> Floats:
+        bucket = self._bucket
         member, own, treated, chance = (
             take(each, bucket.source)
             for each in (
                 first.member,
                 first.own + first.alone,
-                assignment.treated,
-                assignment.chance,
+                treated,
+                bucket.design.probability,
             )
         )
         shifts = mean_shifts(member, own, self._reached, self._own_share)
-        return coin_correction(bucket.sets, shifts, treated, chance, self._inverse)
+        return centring_correction(bucket.sets, shifts, treated, chance, self._inverse)

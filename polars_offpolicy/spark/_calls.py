@@ -6,8 +6,8 @@ import polars as pl
 from pyspark.sql import DataFrame
 
 from polars_offpolicy._calls.weights import added_columns
+from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
-from polars_offpolicy._question.influence import Influence
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
     Adjust,

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from polars_offpolicy._adjust.centring import EVERYONE
 from polars_offpolicy._arrays import divide
+from polars_offpolicy._scores.centring import EVERYONE
 from polars_offpolicy.spark._bucket import Whole
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._groups import Alone, Groups

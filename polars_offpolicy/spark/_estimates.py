@@ -7,7 +7,7 @@ import polars as pl
 from pyspark.sql import functions as sql
 
 from polars_offpolicy._arrays import divide
-from polars_offpolicy._result.estimates import Estimates
+from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._result.summary import schema_of, tabulate
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._checked import checked

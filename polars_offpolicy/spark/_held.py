@@ -6,8 +6,8 @@ from functools import partial
 
 from pyspark.sql import functions as sql
 
+from polars_offpolicy._designs.protocol import SAME_POLICY
 from polars_offpolicy._question.question import Question
-from polars_offpolicy._weights.assignment import SAME_POLICY
 from polars_offpolicy.spark._faults import Fault, fault_counts, report_faults
 from polars_offpolicy.spark._frames import to_polars
 from polars_offpolicy.spark._ties import Ties
@@ -23,7 +23,7 @@ def check_held(question: Question, units: Units, ties: Ties) -> None:
     weigh = partial(units.weigh, unrandomized="raise")
     faults = [Fault(treated.isNull(), partial(weigh, estimands=()))]
     for policy in (*question.targets, *([question.baseline] if question.baseline else [])):
-        moved = sql.abs(chance_of(policy.chance) - treated.cast("double")) > SAME_POLICY
+        moved = sql.abs(chance_of(policy.probability) - treated.cast("double")) > SAME_POLICY
         faults.append(
             Fault(moved, partial(weigh, estimands=("mean",), targets=(policy,), baseline=None))
         )

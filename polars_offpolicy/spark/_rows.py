@@ -33,7 +33,7 @@ _MOST_ARMS = 10_000
 def chance_columns(question: Question) -> list[Column]:
     """The design and the policies that are given as columns."""
     policies = (*question.targets, *([question.baseline] if question.baseline else []))
-    chances = (question.design_chance, *(policy.chance for policy in policies))
+    chances = (question.design_probability, *(policy.probability for policy in policies))
     return [chance for chance in chances if isinstance(chance, Column)]
 
 

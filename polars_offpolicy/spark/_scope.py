@@ -8,8 +8,9 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._influence.influence import Influence, is_spark_frame
 from polars_offpolicy._question.estimands import label_of
-from polars_offpolicy._question.influence import Influence, checked_influence, is_spark_frame
+from polars_offpolicy._question.influence import InfluenceSpec, checked_influence
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Question, ask
 from polars_offpolicy.spark._columns import empty_like
@@ -24,7 +25,7 @@ class Job:
     edges: DataFrame | None
 
 
-def job_of(units: DataFrame, influence: Influence | None, **arguments: Any) -> Job:
+def job_of(units: DataFrame, influence: InfluenceSpec | None, **arguments: Any) -> Job:
     """Validate the arguments of a call without reading any data."""
     if not is_spark_frame(units):
         raise OffPolicyError(
@@ -41,7 +42,7 @@ def job_of(units: DataFrame, influence: Influence | None, **arguments: Any) -> J
     return Job(question, units, edges)
 
 
-def _stand_in(influence: Influence | None) -> tuple[Influence | None, DataFrame | None]:
+def _stand_in(influence: InfluenceSpec | None) -> tuple[InfluenceSpec | None, DataFrame | None]:
     if influence is None or influence._groups is not None:
         return influence, None
     network = influence._network

@@ -9,7 +9,7 @@ from pyspark.sql.types import IntegerType, StructField, StructType
 
 from polars_offpolicy._arrays import positions, take
 from polars_offpolicy._variance.degrees import moment_columns
-from polars_offpolicy._variance.dependence import mean_reach
+from polars_offpolicy._variance.graph import mean_out_degree
 from polars_offpolicy.spark._bucket import Bucket, Whole
 from polars_offpolicy.spark._frames import to_vectors, vector_fields
 from polars_offpolicy.spark._ties import Ties
@@ -61,7 +61,7 @@ def _design_columns(bucket: Bucket) -> dict[str, pa.Array]:
         moments.append(take(moment_columns(found.second, found.fourth), kind))
     columns = {
         "in_sample": bucket.in_sample,
-        "crowding": np.stack([mean_reach(sets, reach) for reach in bucket.reach.T], axis=1),
+        "crowding": np.stack([mean_out_degree(sets, reach) for reach in bucket.reach.T], axis=1),
         "largest": np.stack([sets.largest(reach) for reach in bucket.reach.T], axis=1),
         "moments": np.stack(moments, axis=1),
     }

@@ -14,12 +14,13 @@ from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
+from polars_offpolicy._designs.mismatch import LEVELS, check_counts, check_groups, group_pairs
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import DesignMismatchWarning
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.question import Question
-from polars_offpolicy._table.mismatch import LEVELS, check_counts, check_groups, group_pairs
 from polars_offpolicy._table.table import Table
-from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy.spark._faults import Fault, fault_counts, replay, report_faults
 from polars_offpolicy.spark._frames import to_polars
 from polars_offpolicy.spark._rows import Rows, chance_columns
@@ -34,7 +35,7 @@ def chance_of(chance: float | Column | None) -> SparkColumn:
 
 def is_random(question: Question) -> SparkColumn:
     """Whether a row's unit was randomized."""
-    design = sql.coalesce(chance_of(question.design_chance), sql.lit(0.0))
+    design = sql.coalesce(chance_of(question.design_probability), sql.lit(0.0))
     return sql.col(question.treatment.key).isNotNull() & (design > 0) & (design < 1)
 
 
@@ -58,7 +59,7 @@ class Units:
         faults = self._faults()
         extremes = [sign * sql.col(key) for key in chances for sign in (1, -1)]
         extremes += [sql.abs(sql.col(a) - sql.col(b)) for a, b in combinations(chances, 2)]
-        values, design = sql.struct(*self.keys), chance_of(question.design_chance)
+        values, design = sql.struct(*self.keys), chance_of(question.design_probability)
         witnesses = [sql.max_by(values, each) for each in (sql.lit(0), *extremes)]
         level = sql.when(is_random(question), sql.rint(design * LEVELS)).alias("level")
         summary = to_polars(
@@ -82,7 +83,7 @@ class Units:
         """Warn if the influence groups' treated counts do not look like those of coin flips."""
         if not question.influence_groups:
             return
-        chance = chance_of(question.design_chance)
+        chance = chance_of(question.design_probability)
         deviation, spread = (
             sql.col(question.treatment.key).cast("double") - chance,
             chance * (1 - chance),
@@ -116,9 +117,10 @@ class Units:
         sample = pl.concat([sample, to_polars(sound).select(sample.columns)])
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", DesignMismatchWarning)
-            weigher = Weigher(self.table_of(sample, unrandomized=unrandomized, **changes))
-            for estimand in weigher.table.question.estimands:
-                weigher.weights(estimand)
+            table = self.table_of(sample, unrandomized=unrandomized, **changes)
+            evaluator = Evaluator(Prepared(table))
+            for estimand in evaluator.question.estimands:
+                evaluator.weights(estimand)
 
     def _one_row_each(self, rows: Rows) -> DataFrame:
         if self._question.unit is None:
@@ -144,7 +146,7 @@ class Units:
             group = sql.col(column.key)
             lacks = group.isNull() | (sql.isnan(group) if column.dtype.is_float() else False)
             faults.append(Fault(lacks, partial(self._group_by, column)))
-        treated, design = sql.col(question.treatment.key), chance_of(question.design_chance)
+        treated, design = sql.col(question.treatment.key), chance_of(question.design_probability)
         faults += [
             Fault(treated.isNotNull() & design.isNull(), self.weigh),
             Fault(design == 1 - treated.cast("int"), self.weigh),
@@ -165,5 +167,5 @@ class Units:
         )
         table = self.table_of(both, by=(SEGMENT,))
         for column in chance_columns(self._question):
-            table.chances(column)
+            table.probabilities(column)
         table.groups(self._question.influence_groups)

@@ -12,8 +12,9 @@ from pyspark.sql import functions as sql
 
 from polars_offpolicy._arrays import Flags, Floats, distinct, divide
 from polars_offpolicy._influence.sets import sums_by
-from polars_offpolicy._variance.covariance import ALL_OVERLAP, Covariance, is_centred_for, leverage
+from polars_offpolicy._variance.covariance import ALL_OVERLAP, Covariance, is_centred_for
 from polars_offpolicy._variance.degrees import HUB_LOADS, MOMENTS, Sums, hub_loads, row_loads
+from polars_offpolicy._variance.hac import hac_of_sums, leverage_factor
 from polars_offpolicy.spark._bucket import Whole
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._frames import from_vectors, sum_by_segment, to_vectors
@@ -64,12 +65,12 @@ def variances(
         values = values if values.ndim > 2 else values[:, :, None]
         return np.broadcast_to(values, means.shape + values.shape[3:]).reshape(means.size, -1)
 
-    covariance = Covariance.of(
-        flat(sums["pairs"] if is_hac else pairs)[:, None],
-        flat(sums["diagonal"])[:, None],
-        flat(has_comparison)[:, 0],
-        flat(share)[:, 0] if is_hac else None,
-    )
+    if is_hac:
+        diagonal = flat(sums["diagonal"])[:, None]
+        covariance = hac_of_sums(flat(sums["pairs"])[:, None], diagonal, flat(share)[:, 0])
+    else:
+        covariance = Covariance.of_squares(flat(pairs)[:, None])
+    covariance = covariance.where(flat(has_comparison)[:, 0])
     if question.adjust == "center":
         covariance = covariance.with_centring(flat(corrections)[:, None] ** 2)
     moments = flat(sums["moments"].reshape(*means.shape, MOMENTS))
@@ -171,7 +172,9 @@ class _RowSums:
                     for each in (sums, values)
                 )
             if self._pair_share is not None:
-                pairs = pairs * leverage(mine / n, self._pair_share[segment, sample])[:, None]
+                pairs = (
+                    pairs * leverage_factor(mine / n, self._pair_share[segment, sample])[:, None]
+                )
             loads = row_loads(1 / n, crowding[:, sample], mine, n)
             weighted = (loads[:, None] * moments).reshape(count, -1)
             hubs = hub_loads(batch["size"].to_numpy(), crowding[:, sample], largest[:, sample])

@@ -77,7 +77,9 @@ def _compute(whole: Whole, keys: list[str], rows: pa.Table, members: pa.Table | 
             values[np.isnan(values)] = np.inf
             contributions.append(np.where(observed[:, None], values, np.nan))
         columns = {
-            "weight": np.stack([take(w.values, bucket.unit) for w in bucket.weights], axis=1),
+            "weight": np.stack(
+                [take(w.values(bucket.treated), bucket.unit) for w in bucket.weights], axis=1
+            ),
             "weight_variance": np.stack(
                 [take(w.variance, bucket.unit) for w in bucket.weights], axis=1
             ),

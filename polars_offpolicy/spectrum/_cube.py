@@ -48,27 +48,31 @@ def checked_size(n: Any) -> int:
 def checked_policy(given: Policy, n: int | None, role: str) -> Floats:
     """A probability for each treatment. A design's must lie strictly between 0 and 1."""
     try:
-        chances = np.array(given, dtype=np.float64)
+        probabilities = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
         raise OffPolicyError(
             f"`{role}` must be one or more probabilities, not {given!r}."
         ) from None
-    if n is None and chances.ndim == 0:
+    if n is None and probabilities.ndim == 0:
         raise OffPolicyError(f"Give `n`, the number of treatments, or a `{role}` for each.")
-    n = checked_size(len(chances) if n is None else n)
-    if chances.shape not in ((), (n,)):
+    n = checked_size(len(probabilities) if n is None else n)
+    if probabilities.shape not in ((), (n,)):
         raise OffPolicyError(
-            f"`{role}` has shape {chances.shape} for {counted(n, 'treatment')}. Give one "
+            f"`{role}` has shape {probabilities.shape} for {counted(n, 'treatment')}. Give one "
             "probability, or one for each."
         )
     strict = role == "design"
-    valid = (chances > 0) & (chances < 1) if strict else (chances >= 0) & (chances <= 1)
+    valid = (
+        (probabilities > 0) & (probabilities < 1)
+        if strict
+        else (probabilities >= 0) & (probabilities <= 1)
+    )
     if not valid.all():
         raise OffPolicyError(
             f"`{role}` must lie {'strictly ' * strict}between 0 and 1, but holds "
-            f"{examples(chances[~valid].tolist())}."
+            f"{examples(probabilities[~valid].tolist())}."
         )
-    return np.full(n, chances)
+    return np.full(n, probabilities)
 
 
 def index_of(term: Term, n: int, role: str) -> int:
@@ -117,7 +121,7 @@ def products(off: Floats | float, on: Floats) -> Floats:
 
 
 def probabilities(policy: Floats) -> Floats:
-    """The chance of each assignment."""
+    """The probability of each assignment."""
     return products(1 - policy, policy)
 
 
@@ -135,17 +139,17 @@ def halves(array: Floats, j: int) -> tuple[Floats, Floats]:
 def to_coefficients(values: Floats, design: Floats) -> Floats:
     """The biased Walsh-Hadamard transform, in n * 2**n steps."""
     result = values.copy()
-    for j, (chance, spread) in enumerate(zip(design, spreads(design), strict=True)):
+    for j, (probability, spread) in enumerate(zip(design, spreads(design), strict=True)):
         off, on = halves(result, j)
-        off[:], on[:] = (1 - chance) * off + chance * on, spread * (on - off)
+        off[:], on[:] = (1 - probability) * off + probability * on, spread * (on - off)
     return result
 
 
 def to_values(coefficients: Floats, design: Floats) -> Floats:
     """Its inverse."""
     result = coefficients.copy()
-    for j, (chance, spread) in enumerate(zip(design, spreads(design), strict=True)):
+    for j, (probability, spread) in enumerate(zip(design, spreads(design), strict=True)):
         level, slope = halves(result, j)
         step = slope / spread
-        level[:], slope[:] = level - chance * step, level + (1 - chance) * step
+        level[:], slope[:] = level - probability * step, level + (1 - probability) * step
     return result

@@ -35,8 +35,8 @@ def transform(
         n: Needed only for a callable with a single probability.
     """
     if callable(function):
-        chances = _cube.checked_policy(design, n, "design")
-        return Spectrum(_evaluate(function, len(chances)), chances)
+        probabilities = _cube.checked_policy(design, n, "design")
+        return Spectrum(_evaluate(function, len(probabilities)), probabilities)
     values = _numbers(function)
     if values.ndim != 1 or values.size < 2 or values.size.bit_count() != 1:
         raise OffPolicyError(
@@ -53,15 +53,15 @@ def from_coefficients(
     coefficients: Mapping[tuple[int, ...], float], design: Policy, n: int | None = None
 ) -> Spectrum:
     """The function with these Fourier coefficients, such as {(): 2.0, (0, 3): 0.5}."""
-    chances = _cube.checked_policy(design, n, "design")
+    probabilities = _cube.checked_policy(design, n, "design")
     if not isinstance(coefficients, Mapping):
         raise OffPolicyError("`coefficients` must map terms to numbers, as in {(0, 3): 0.5}.")
-    indices = [_cube.index_of(term, len(chances), "coefficients") for term in coefficients]
+    indices = [_cube.index_of(term, len(probabilities), "coefficients") for term in coefficients]
     if len(set(indices)) < len(indices):
         raise OffPolicyError("`coefficients` names one set of treatments twice. Keep one.")
-    dense = np.zeros(2 ** len(chances))
+    dense = np.zeros(2 ** len(probabilities))
     dense[indices] = _numbers(list(coefficients.values()))
-    return Spectrum(_cube.to_values(dense, chances), chances)
+    return Spectrum(_cube.to_values(dense, probabilities), probabilities)
 
 
 def _evaluate(function: Callable[[Ints], Any], n: int) -> Floats:

@@ -28,9 +28,9 @@ def weight(
     n: int | None = None,
 ) -> Spectrum:
     """The weight of least variance that transports every function with that support."""
-    chances = _cube.checked_policy(design, n, "design")
-    shifts, kept = _shifts(chances, target, order, influence)
-    return Spectrum(_cube.to_values(np.where(kept, shifts, 0), chances), chances)
+    probabilities = _cube.checked_policy(design, n, "design")
+    shifts, kept = _shifts(probabilities, target, order, influence)
+    return Spectrum(_cube.to_values(np.where(kept, shifts, 0), probabilities), probabilities)
 
 
 def distance(

@@ -3,8 +3,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from polars_offpolicy import OffPolicyError, simulate
-from polars_offpolicy._question.designs import Blocked, Clustered, Saturation
+from polars_offpolicy import Blocked, Clustered, OffPolicyError, Saturation, simulate
 
 UNITS = pl.DataFrame({"unit": np.arange(20_000)}).with_columns(group=pl.col("unit") % 4000)
 

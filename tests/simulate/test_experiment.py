@@ -2,8 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from polars_offpolicy import OffPolicyError, simulate
-from polars_offpolicy._question.designs import Blocked
+from polars_offpolicy import Blocked, OffPolicyError, simulate
 from polars_offpolicy._question.estimands import Exposure
 
 

@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from polars_offpolicy import simulate
-from polars_offpolicy._question.designs import Clustered
+from polars_offpolicy import Clustered, simulate
 from polars_offpolicy._question.estimands import Derivative
 
 N = 8

@@ -11,9 +11,9 @@ from polars_offpolicy._cli import output
 _DESIGN = 0.5
 _TARGETS = (0.0, 0.2, 0.8, 1.0)
 _INTRODUCTION = """\
-A simulated experiment: {units:,} users with {edges:,} friendships, each treated with chance
+A simulated experiment: {units:,} users with {edges:,} friendships, each treated with probability
 {design}. Outcomes depend on friends' treatments too. How would the average outcome change if
-the chance were `target` instead?
+the probability were `target` instead?
 
 """
 _CONCLUSION = """

@@ -1,4 +1,4 @@
-"""Before an experiment, choose the chance of treatment and see what effect it could detect."""
+"""Before an experiment, choose the probability of treatment and see what effect it could detect."""
 
 from argparse import ArgumentParser, Namespace
 from typing import get_args
@@ -43,10 +43,10 @@ def run(arguments: Namespace) -> None:
 
 def _plan(arguments: Namespace) -> pl.DataFrame:
     texts = values.split_commas(arguments.design or [])
-    chances: list[float | None] = []
+    probabilities: list[float | None] = []
     for text in texts:
-        chances += values.steps(text) or [values.number(text)]
-    is_named = None in chances
+        probabilities += values.steps(text) or [values.number(text)]
+    is_named = None in probabilities
     if is_named and (len(texts) > 1 or arguments.cluster):
         raise op.OffPolicyError("`cluster` and a list in `design` go with numbers only.")
     policies = values.split_commas([*arguments.target, arguments.baseline or ""])
@@ -61,7 +61,7 @@ def _plan(arguments: Namespace) -> pl.DataFrame:
     frame, asked = question.read_question(Namespace(**vars(arguments) | stand_in))
     if not is_named:
         cluster = asked["design"].by if arguments.cluster else None
-        asked |= {"design": chances or None, "cluster": cluster}
+        asked |= {"design": probabilities or None, "cluster": cluster}
     asked |= {name: value for name in _OWN if (value := getattr(arguments, name)) is not None}
     with question.work_options(arguments):
         return op.plan(frame, **asked)

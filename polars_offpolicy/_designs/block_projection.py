@@ -9,22 +9,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from polars_offpolicy._adjust.sample import Local
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, first_of, take
+from polars_offpolicy._designs.blocks import Blocks
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._influence.sample import LocalSets
 from polars_offpolicy._influence.sets import Sets
-from polars_offpolicy._table.blocks import Blocks
 
 _TOLERANCE = 1e-13
 _MOST_ROUNDS = 20_000
 
 
-class Exchangeable:
+class BlockProjection:
     """A cell is the part of one set that lies in one block."""
 
-    def __init__(self, local: Local, blocks: Blocks, share: Values) -> None:
+    def __init__(self, local: LocalSets, blocks: Blocks, share: Values) -> None:
         sets = self._sets = local.sets
-        block, self._group = local.blocks(blocks)
+        block, self._group = blocks.of_members(local)
         self._cells = sets.merged(self._group)
         self._cell_of_entry = sets.entries_in(self._cells, self._group)
         cell_size = np.bincount(self._cell_of_entry, minlength=len(self._cells.members))

@@ -23,8 +23,8 @@ from polars_offpolicy._arrays import (
     ragged_range,
     take,
 )
-from polars_offpolicy._weights.scaled import Scaled, common_scale, finite_or_zero, total
-from polars_offpolicy._weights.terms import Term
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._scaled import Scaled, common_scale, finite_or_zero, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +45,15 @@ class Cells(ABC):
     Args:
         others: The members of each cell, not counting the unit itself.
         has_own: Whether the unit itself is a randomized member. If not, its treatment reads 0.
-        source: A source whose chances stand for those of the others.
-        own_source: The same for the unit itself.
+        representative: A randomization unit whose probabilities stand for those of the others.
+        own_representative: The same for the unit itself.
     """
 
-    def __init__(self, others: Ints, has_own: Flags, source: Ints, own_source: Ints) -> None:
+    def __init__(
+        self, others: Ints, has_own: Flags, representative: Ints, own_representative: Ints
+    ) -> None:
         self.others, self.has_own = others, has_own
-        self.source, self.own_source = source, own_source
+        self.representative, self.own_representative = representative, own_representative
         self.arm_offsets = offsets_of(np.repeat(others + 1, 2))
         self.offsets = self.arm_offsets[::2]
         self.arm, self.count = ragged_range(np.diff(self.arm_offsets))
@@ -60,12 +62,12 @@ class Cells(ABC):
 
     @property
     @abstractmethod
-    def own_chance(self) -> Floats:
-        """The design's chance that the unit itself is treated, for each cell."""
+    def own_probability(self) -> Floats:
+        """The design's probability that the unit itself is treated, for each cell."""
 
     @abstractmethod
     def _log_pattern(self) -> Floats:
-        """The design's log chance of one assignment that gives each row."""
+        """The design's log probability of one assignment that gives each row."""
 
     @abstractmethod
     def _truncated(self, term: Term, degree: int) -> Series:
@@ -84,32 +86,34 @@ class Cells(ABC):
         return whole - factorials[self.count] - factorials[self.untreated]
 
     @cached_property
-    def log_chance(self) -> Floats:
-        """The design's log chance of each row."""
+    def log_probability(self) -> Floats:
+        """The design's log probability of each row."""
         return self.log_pattern + self.log_ways
 
     def row(self, cell: Ints, own: Ints | Flags | int, count: Ints) -> Ints:
         """The rows of observed treatments."""
         return self.arm_offsets.take(2 * cell + own) + count
 
-    def per_cell(self, values: Values, source: Ints) -> Floats:
-        """Values by source, for each cell."""
-        return np.broadcast_to(take(values, source), len(self.others))
+    def per_cell(self, values: Values, representative: Ints) -> Floats:
+        """Values by randomization unit, for each cell."""
+        return np.broadcast_to(take(values, representative), len(self.others))
 
     def own_weights(self, term: Term) -> Floats:
         """`Term.own_weights` for each cell. A held unit stays as it is."""
-        chance = (
-            self.own_chance if term.policy is None else self.per_cell(term.policy, self.own_source)
+        probability = (
+            self.own_probability
+            if term.policy is None
+            else self.per_cell(term.policy, self.own_representative)
         )
-        weights = term.own_weights(chance)
+        weights = term.own_weights(probability)
         weights[~self.has_own] = (term.mass, 0), (0, 0)
         return weights
 
     def own_ratio(self, term: Term) -> Floats:
         """The complete weight on the unit's own treatment, and its slope, for each row."""
-        treated = self.own_chance * self.has_own
-        chance = np.stack([1 - treated, treated], axis=1)
-        return divide(self.own_weights(term), chance[:, :, None]).reshape(-1, 2)[self.arm]
+        treated = self.own_probability * self.has_own
+        probability = np.stack([1 - treated, treated], axis=1)
+        return divide(self.own_weights(term), probability[:, :, None]).reshape(-1, 2)[self.arm]
 
     def own_series(self, term: Term) -> Floats:
         """The same split into orders 0 and 1."""
@@ -133,16 +137,19 @@ class Cells(ABC):
         return Series(values)
 
     def log_target(self, term: Term) -> Floats:
-        """The policy's log chance of each row."""
+        """The policy's log probability of each row."""
         if term.policy is None:
-            return self.log_chance
+            return self.log_probability
         return self._target_patterns(term)[0].log_size() + self.log_ways
 
     def other_patterns(self, term: Term) -> list[Scaled]:
-        """q^t (1 - q)^u, the chance of one assignment of the others, in powers of a shift in q."""
+        """q^t (1 - q)^u, for one assignment of the others, in powers of a shift in q."""
         assert term.policy is not None
-        chance = self.per_cell(term.policy, self.source)
-        log_treated, log_untreated = np.log(chance)[self.cell], np.log1p(-chance)[self.cell]
+        probability = self.per_cell(term.policy, self.representative)
+        log_treated, log_untreated = (
+            np.log(probability)[self.cell],
+            np.log1p(-probability)[self.cell],
+        )
 
         def part(up: int, down: int) -> Scaled:
             ways = binomial(self.count, up) * binomial(self.untreated, down) * (-1) ** down
@@ -175,11 +182,11 @@ class Cells(ABC):
 
     def mean_product(self, first: Series, second: Series) -> Series:
         """For each cell, the design mean of a product. Different orders are orthogonal."""
-        log = self.log_chance + first.log_scale + second.log_scale
+        log = self.log_probability + first.log_scale + second.log_scale
         log[~(first.values.any(axis=(1, 2)) & second.values.any(axis=(1, 2)))] = -np.inf
         top = finite_or_zero(np.maximum.reduceat(log, self.offsets[:-1]))
-        chance = np.exp(log - top[self.cell])
-        products = np.einsum("r,roa,rob->roab", chance, first.values, second.values)
+        probability = np.exp(log - top[self.cell])
+        products = np.einsum("r,roa,rob->roab", probability, first.values, second.values)
         return Series(np.add.reduceat(products, self.offsets[:-1]), top)
 
 

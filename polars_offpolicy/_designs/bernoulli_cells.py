@@ -1,4 +1,4 @@
-"""Cells of independent coin flips that share their chances."""
+"""Cells of independent Bernoulli treatments that share their probabilities."""
 
 from __future__ import annotations
 
@@ -7,38 +7,42 @@ from math import comb
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values
-from polars_offpolicy._weights.cells import Cells, Series, binomial, times
-from polars_offpolicy._weights.expression import score
-from polars_offpolicy._weights.terms import Term
+from polars_offpolicy._designs.cells import Cells, Series, binomial, times
+from polars_offpolicy._designs.term import Term, score
 
 _LARGE_CELL = 64
 
 
-class CoinCells(Cells):
-    """`chance` is the design's, by source."""
+class BernoulliCells(Cells):
+    """`probability` is the design's, by randomization unit."""
 
     def __init__(
-        self, others: Ints, has_own: Flags, source: Ints, own_source: Ints, chance: Values
+        self,
+        others: Ints,
+        has_own: Flags,
+        representative: Ints,
+        own_representative: Ints,
+        probability: Values,
     ) -> None:
-        super().__init__(others, has_own, source, own_source)
-        self._chance = self.per_cell(chance, source)
-        self._own_chance = self.per_cell(chance, own_source)
+        super().__init__(others, has_own, representative, own_representative)
+        self._probability = self.per_cell(probability, representative)
+        self._own_probability = self.per_cell(probability, own_representative)
         self._symmetric: list[Floats] = [np.ones(len(self.arm))]
 
     @property
-    def own_chance(self) -> Floats:
-        return self._own_chance
+    def own_probability(self) -> Floats:
+        return self._own_probability
 
     def _log_pattern(self) -> Floats:
-        treated = self._own_chance * self.has_own
+        treated = self._own_probability * self.has_own
         own = np.log(np.stack([1 - treated, treated], axis=1)).ravel()[self.arm]
-        log_treated, log_untreated = np.log(self._chance), np.log1p(-self._chance)
+        log_treated, log_untreated = np.log(self._probability), np.log1p(-self._probability)
         others = times(self.count, log_treated[self.cell])
         return others + times(self.untreated, log_untreated[self.cell]) + own
 
     def _truncated(self, term: Term, degree: int) -> Series:
         assert term.policy is not None
-        shift = self.per_cell(term.policy, self.source) - self._chance
+        shift = self.per_cell(term.policy, self.representative) - self._probability
         powers = term.derivative + 1
         own = self.own_series(term)
         values = np.zeros((len(own), degree + 1, powers))
@@ -59,7 +63,7 @@ class CoinCells(Cells):
     def _next_elementary(self) -> Floats:
         # The sum cancels badly in large cells, and the recurrence near the top order of small ones.
         known, order = self._symmetric, len(self._symmetric)
-        up, down = (score(treated, self._chance)[self.cell] for treated in (1, 0))
+        up, down = (score(treated, self._probability)[self.cell] for treated in (1, 0))
         size = self.count + self.untreated
         result = (self.count * up + self.untreated * down - (order - 1) * (up + down)) * known[-1]
         if order == 1:

@@ -15,10 +15,13 @@ _LEAST_VARIANCE = 10
 LEVELS = 20
 
 
-def surprise(count: Floats, treated: Floats, chance: Values) -> Floats:
-    """Chernoff's exponent: so many coin flips stray this far with chance below exp(-exponent)."""
-    exponent = np.zeros(np.broadcast(count, chance).shape)
-    for seen, expected in ((treated, count * chance), (count - treated, count * (1 - chance))):
+def surprise(count: Floats, treated: Floats, probability: Values) -> Floats:
+    """Chernoff's exponent: a binomial count strays this far with probability below exp(-it)."""
+    exponent = np.zeros(np.broadcast(count, probability).shape)
+    for seen, expected in (
+        (treated, count * probability),
+        (count - treated, count * (1 - probability)),
+    ):
         with np.errstate(divide="ignore", invalid="ignore"):
             exponent += np.where(seen > 0, seen * np.log(divide(seen, 1) / expected), 0)
     return exponent
@@ -29,32 +32,32 @@ def too_surprising(exponents: Floats) -> Flags:
     return exponents > np.log(2 * len(exponents) / _FALSE_ALARM)
 
 
-def check_shares(treated: Flags, chance: Values, experiment: Ints | None, noun: str) -> None:
+def check_shares(treated: Flags, probability: Values, experiment: Ints | None, noun: str) -> None:
     """Compare the treated share with the design, in each experiment and at each level of it."""
     if len(treated) == 0:
         return
     levels: list[Values] = (
-        [0] if np.ndim(chance) == 0 else [np.round(np.multiply(chance, LEVELS)), 0]
+        [0] if np.ndim(probability) == 0 else [np.round(np.multiply(probability, LEVELS)), 0]
     )
     for level in levels:
         if experiment is None and np.ndim(level) == 0:
-            totals = (len(treated), np.count_nonzero(treated), np.mean(chance))
+            totals = (len(treated), np.count_nonzero(treated), np.mean(probability))
             count, seen, expected = (np.array([total], dtype=np.float64) for total in totals)
         else:
             part = classify(len(treated), experiment, level)[0]
             count, seen = (np.bincount(part, each).astype(np.float64) for each in (None, treated))
-            expected = np.bincount(part, np.broadcast_to(chance, len(part))) / count
+            expected = np.bincount(part, np.broadcast_to(probability, len(part))) / count
         if check_counts(count, seen, expected, noun):
             return
 
 
-def check_counts(count: Floats, treated: Floats, chance: Floats, noun: str) -> bool:
+def check_counts(count: Floats, treated: Floats, probability: Floats, noun: str) -> bool:
     """Warn of the part whose treated count is the least likely, if any is too unlikely."""
-    exponents = surprise(count, treated, chance)
+    exponents = surprise(count, treated, probability)
     if not too_surprising(exponents).any():
         return False
     worst = np.argmax(exponents)
-    warn_of_share(int(count[worst]), noun, treated[worst] / count[worst], chance[worst])
+    warn_of_share(int(count[worst]), noun, treated[worst] / count[worst], probability[worst])
     return True
 
 
@@ -66,7 +69,7 @@ def group_pairs(
 
 
 def check_groups(pairs: float, variance: float) -> None:
-    """Warn if the treated counts of influence groups vary unlike those of coin flips."""
+    """Warn if the treated counts of influence groups vary unlike those of Bernoulli assignment."""
     low, high = _MOST_DEVIATIONS
     if variance < _LEAST_VARIANCE or low < pairs / np.sqrt(variance) < high:
         return

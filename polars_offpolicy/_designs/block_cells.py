@@ -10,31 +10,31 @@ from __future__ import annotations
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, divide
-from polars_offpolicy._table.blocks import Blocks
-from polars_offpolicy._weights.cells import Cells, Series
-from polars_offpolicy._weights.scaled import Scaled
-from polars_offpolicy._weights.terms import Term
+from polars_offpolicy._designs.blocks import Blocks
+from polars_offpolicy._designs.cells import Cells, Series
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._scaled import Scaled
 
 _NEGLIGIBLE = 1e-9
 
 
 class BlockCells(Cells):
-    """`source` is a unit of each cell's block."""
+    """`representative` is a unit of each cell's block."""
 
-    def __init__(self, others: Ints, has_own: Flags, source: Ints, blocks: Blocks) -> None:
-        super().__init__(others, has_own, source, source)
+    def __init__(self, others: Ints, has_own: Flags, representative: Ints, blocks: Blocks) -> None:
+        super().__init__(others, has_own, representative, representative)
         self._blocks = blocks
-        self._block = blocks.of_unit[source]
+        self._block = blocks.of_unit[representative]
         self._polynomials: list[tuple[Floats, Floats]] = []
 
     @property
-    def own_chance(self) -> Floats:
-        return self._blocks.chance[self._block]
+    def own_probability(self) -> Floats:
+        return self._blocks.probability[self._block]
 
     def _log_pattern(self) -> Floats:
         members = (self.others + self.has_own)[self.cell]
         treated = np.minimum(self.count + self.own, members)
-        return self._blocks.log_chance(self._block[self.cell], members, treated)
+        return self._blocks.log_probability(self._block[self.cell], members, treated)
 
     def _truncated(self, term: Term, degree: int) -> Series:
         shape = (degree + 1, term.derivative + 1)
@@ -70,8 +70,8 @@ class BlockCells(Cells):
     ) -> tuple[Floats, Floats]:
         """By cell, arm and power: the policy's mean of a polynomial, and the size of its parts."""
         means, sizes = np.zeros((2, len(self.others), 2, len(target)))
-        for power, chance in enumerate(target[: order + 1]):
-            parts = chance * polynomial
+        for power, probability in enumerate(target[: order + 1]):
+            parts = probability * polynomial
             mean, size = (self._arm_sums(each).reshape(-1, 2) for each in (parts, np.abs(parts)))
             if order == 0:
                 mean = np.ones_like(mean)
@@ -90,19 +90,21 @@ class BlockCells(Cells):
         return self._polynomials[order]
 
     def _next_polynomial(self) -> tuple[Floats, Floats]:
-        order, drawn = len(self._polynomials), self.log_chance > -np.inf
-        chance = np.exp(self.log_chance)
-        values = np.ones(len(chance))
+        order, drawn = len(self._polynomials), self.log_probability > -np.inf
+        probability = np.exp(self.log_probability)
+        values = np.ones(len(probability))
         if order:
-            centre = (self.others * self.own_chance)[self.cell]
+            centre = (self.others * self.own_probability)[self.cell]
             unit = np.sqrt(self.others + 1.0)[self.cell]
             values = self._polynomials[-1][0] * (self.count - centre) / unit
         # Orthogonalising twice against all earlier ones keeps it exact in groups of hundreds.
         for earlier, norm in self._polynomials * 2:
-            values -= divide(self._arm_sums(chance * values * earlier), norm)[self.arm] * earlier
+            values -= (
+                divide(self._arm_sums(probability * values * earlier), norm)[self.arm] * earlier
+            )
         exhausted = (self._arm_sums(drawn * 1.0) <= order)[self.arm]
         values[(exhausted & drawn) | (self.others[self.cell] < order)] = 0
-        return values, self._arm_sums(chance * values**2)
+        return values, self._arm_sums(probability * values**2)
 
 
 def _coefficients(wanted: Floats, size: Floats, norm: Floats) -> tuple[Floats, Flags]:

@@ -11,8 +11,7 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, divide, positions, take
 from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._kernels import kernel
-from polars_offpolicy._table.blocks import Blocks
-from polars_offpolicy._weights.assignment import Assignment
+from polars_offpolicy._table.table import Table
 
 
 class Averages:
@@ -54,30 +53,34 @@ class Averages:
 
 
 @dataclass(frozen=True, eq=False)
-class Local:
-    """Rows' sets of random sources, with a separate copy of a source for each part it reaches.
+class LocalSets:
+    """Rows' sets of randomization units, with a separate copy of one for each part it reaches.
 
-    No member then spans two parts, so every sum over members stays inside one average.
+    No member then spans two parts, so every sum over members stays inside one average. `origin`
+    is the randomization unit of which each member is a copy.
     """
 
     sets: Sets
-    source: Ints | None = None
+    origin: Ints | None = None
     part_of_member: Ints | None = None
-
-    def blocks(self, blocks: Blocks) -> tuple[Ints, Ints]:
-        """Each member's block, and a number that it shares with that block's copies in its part."""
-        block = take(blocks.of_unit, self.source).astype(np.int64)
-        part = 0 if self.part_of_member is None else self.part_of_member.astype(np.int64)
-        return block, distinct(part * len(blocks.size) + block)[1]
 
 
 class Sample:
-    """The rows that enter the averages of some results."""
+    """The rows that enter the averages of some results: those `kept`, with a positive `weight`.
 
-    def __init__(self, assignment: Assignment, kept: Flags | None) -> None:
-        table = self.table = assignment.table
-        self.assignment = assignment
-        weight, segments = table.sample_weight, table.segments
+    `sets` are the units' sets of randomization units, of which only the `randomized` count.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        sets: Sets,
+        randomized: Flags | None,
+        kept: Flags | None,
+        weight: Floats | None,
+    ) -> None:
+        self.table, self._sets, self._randomized, self.kept = table, sets, randomized, kept
+        segments = table.segments
         dropped = np.zeros(0, dtype=np.int64) if kept is None else np.flatnonzero(~kept)
         self.n_dropped = np.zeros(segments.count, dtype=np.int64)
         np.add.at(
@@ -93,30 +96,30 @@ class Sample:
         )
 
     @cached_property
-    def local(self) -> Local:
-        """The sets of the design's sources, by segment."""
-        return self.localise(self.assignment.sets, self.assignment.random, self.segments)
+    def local(self) -> LocalSets:
+        """The rows' sets of randomization units, by segment."""
+        return self.localise(self._sets, self._randomized, self.segments)
 
-    def localise(self, sets: Sets, random: Flags | None, parts: Averages) -> Local:
-        """Restrict sets to these rows and to random members, and split members by part."""
+    def localise(self, sets: Sets, randomized: Flags | None, parts: Averages) -> LocalSets:
+        """Restrict sets to these rows and to randomized members, and split members by part."""
         # Sets never cross experiments, so only `by` splits a member.
         is_split = parts.part is not None and (parts is not self.segments or self.table.question.by)
-        if self.unit is None and random is None and not is_split:
-            return Local(sets)
-        origin = take(positions(sets.set_of, sets.n_sets), self.unit)
+        if self.unit is None and randomized is None and not is_split:
+            return LocalSets(sets)
+        old_set = take(positions(sets.set_of, sets.n_sets), self.unit)
         set_of, part = None, np.zeros(self.n_rows, dtype=np.int64)
         if is_split or sets.set_of is not None:
             part = parts.part.astype(np.int64) if parts.part is not None and is_split else part
-            keys, set_of = distinct(part * sets.n_sets + origin)
-            part, origin = np.divmod(keys, sets.n_sets)
-        kept = np.ones(sets.n_members, dtype=np.bool_) if random is None else random
-        capacity = int(sets.sizes[origin].sum())
-        offsets = np.zeros(len(origin) + 1, dtype=np.int64)
-        members, source, part_of_member = np.empty((3, capacity), dtype=np.int32)
-        arguments = (sets.offsets, sets.members, kept, origin.astype(np.int64), part)
-        count = _copy_sets(*arguments, offsets, members, source, part_of_member)
+            keys, set_of = distinct(part * sets.n_sets + old_set)
+            part, old_set = np.divmod(keys, sets.n_sets)
+        kept = np.ones(sets.n_members, dtype=np.bool_) if randomized is None else randomized
+        capacity = int(sets.sizes[old_set].sum())
+        offsets = np.zeros(len(old_set) + 1, dtype=np.int64)
+        members, origin, part_of_member = np.empty((3, capacity), dtype=np.int32)
+        arguments = (sets.offsets, sets.members, kept, old_set.astype(np.int64), part)
+        count = _copy_sets(*arguments, offsets, members, origin, part_of_member)
         local = Sets(offsets, members[: offsets[-1]], count, set_of)
-        return Local(local, source[:count], part_of_member[:count])
+        return LocalSets(local, origin[:count], part_of_member[:count])
 
 
 @kernel
@@ -124,24 +127,24 @@ def _copy_sets(
     old_offsets: Ints,
     old_members: Ints,
     kept: Flags,
-    origin: Ints,
+    old_set: Ints,
     part: Ints,
     offsets: Ints,
     members: Ints,
-    source: Ints,
+    origin: Ints,
     part_of_member: Ints,
 ) -> int:
     """Sets come sorted by part, so a copy is current if it was made since the part began."""
     copy_of = np.full(len(kept), -1, dtype=np.int32)
     count = entries = part_start = 0
-    for index in range(len(origin)):
+    for index in range(len(old_set)):
         if index and part[index] != part[index - 1]:
             part_start = count
-        for entry in range(old_offsets[origin[index]], old_offsets[origin[index] + 1]):
+        for entry in range(old_offsets[old_set[index]], old_offsets[old_set[index] + 1]):
             member = old_members[entry]
             if kept[member]:
                 if copy_of[member] < part_start:
-                    copy_of[member], source[count], part_of_member[count] = (
+                    copy_of[member], origin[count], part_of_member[count] = (
                         count,
                         member,
                         part[index],

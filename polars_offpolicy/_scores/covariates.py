@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from polars_offpolicy._adjust.sample import Averages, Sample
 from polars_offpolicy._arrays import Flags, Floats, divide, take
-from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._influence.sample import Averages, Sample
 
 _COLLINEAR = 1e-10
 _MOST_ABSORBED = 0.1
@@ -42,24 +42,16 @@ class Regression:
         )
         return outcome - (self._scaled * self._segments.each(slopes)).sum(axis=1)
 
-    def absorbed(self, sample: Sample) -> Floats:
-        """By segment, the share of an effect that the fit takes for the covariates' doing.
+    def absorbed(self, design: Randomization, sample: Sample) -> Floats:
+        """By segment, the fraction of a treatment effect that the regression absorbs.
 
-        It is the part of each source's pattern of reach that the covariates span: their number
-        over n without interference, and 1 for indicators of the groups that were randomized.
+        It is the part of each treatment's pattern of influence that the covariates span: their
+        number over n without interference, and 1 for indicators of the randomized groups.
         """
-        sets, blocks = sample.local.sets, sample.assignment.blocks
-        by_source = sets.spread(self._scaled * np.reshape(self._segments.share, (-1, 1)))
-        size = sets.sizes * 1.0
-        if blocks is not None:
-            block, group = sample.local.blocks(blocks)
-            correlation, cells = blocks.correlation[block], sets.merged(group)
-            by_block = sums_by(group, by_source, len(group))[group]
-            by_source += correlation[:, None] * (by_block - by_source)
-            cell = sets.entries_in(cells, group)
-            mates = (np.bincount(cell)[cell] - 1) * correlation[sets.members]
-            size += sums_by(sets.set_of_entry(), mates, sets.n_sets)
-        linked = sets.sum(by_source)
+        sets = sample.local.sets
+        by_member = sets.spread(self._scaled * np.reshape(self._segments.share, (-1, 1)))
+        by_member, size = design.correlate(sample.local, by_member)
+        linked = sets.sum(by_member)
         cross = np.stack([self._means(linked * column[:, None]) for column in self._scaled.T], 1)
         spanned = np.einsum("sab,sab->s", self._inverse, cross)
         return divide(spanned, self._segments.mean(take(size, sets.set_of)))

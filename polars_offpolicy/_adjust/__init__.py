@@ -1,1 +1,0 @@
-"""From weights and outcomes to estimates and their summands."""

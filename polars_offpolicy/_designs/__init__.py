@@ -1,0 +1,1 @@
+"""The designs: one module for each, behind the protocol of `Randomization`."""

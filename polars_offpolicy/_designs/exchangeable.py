@@ -1,0 +1,113 @@
+"""What the designs with independent blocks of exchangeable units share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from polars_offpolicy._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Values,
+    classify,
+    distinct,
+    first_of,
+)
+from polars_offpolicy._designs.block_cells import BlockCells
+from polars_offpolicy._designs.block_dependence import BlockDraws, block_strata
+from polars_offpolicy._designs.block_projection import BlockProjection
+from polars_offpolicy._designs.blocks import Blocks
+from polars_offpolicy._designs.layout import Layout, Placed, Rest
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._influence.sample import LocalSets, Sample
+from polars_offpolicy._influence.sets import Sets, sums_by
+from polars_offpolicy._question.question import Question
+
+
+class ExchangeableRandomization(Randomization):
+    """A subclass gives the law of each block's treated count."""
+
+    never_randomized = "are in a block where all or none could be treated"
+    has_fixed_counts = False
+
+    @abstractmethod
+    def _blocks(self, block: Ints, size: Ints) -> Blocks:
+        """The law of the treatments, given each unit's block and each block's size."""
+
+    def whole_blocks(self, question: Question) -> Flags:
+        """The blocks that the variance counts as one draw, which is always valid."""
+        return np.ones(len(self.blocks.size), dtype=np.bool_)
+
+    def _read(self) -> Values:
+        table = self.table
+        group = table.groups(table.question.design_groups, optional=table.unknown)
+        count = int(group.max()) + 2
+        self.group = group if table.unknown is None else np.where(table.unknown, count - 1, group)
+        size = np.bincount(self.group, minlength=count)
+        size[-1] = 0
+        self.blocks = self._blocks(self.group, size)
+        return self.blocks.probability[self.group]
+
+    def layout(self, policies: Sequence[Floats], alone: bool, by_entry: bool) -> Layout:
+        blocks, randomized = self.blocks, self.own_randomized
+        block = np.where(randomized, blocks.of_unit, len(blocks.size) - 1)
+        units = Sets.singletons(len(block)) if alone else self.sets
+        sets = units.merged(block)
+        entry, own_entry = units.entries_in(sets, block), sets.own_entries(block)
+        members = np.bincount(entry, randomized[units.members]).astype(np.int64)
+        unit = first_of(block)
+        kind, example = classify(len(unit), blocks.law[: len(unit)], *(q[unit] for q in policies))
+
+        def count(treated: Flags) -> Ints:
+            return np.bincount(entry, self.drawn(treated)[units.members]).astype(np.int64)
+
+        def cells_of(kind: Ints, others: Ints, has_own: Flags | int) -> tuple[BlockCells, Ints]:
+            width = int(others.max()) + 1
+            keys, cell = distinct((kind.astype(np.int64) * width + others) * 2 + has_own)
+            representative = unit[example[(keys >> 1) // width]]
+            return BlockCells((keys >> 1) % width, keys & 1 == 1, representative, blocks), cell
+
+        own_cells, own_cell = cells_of(kind[block], members[own_entry] - randomized, randomized)
+        own = Placed(
+            own_cells,
+            own_cell,
+            lambda z: own_cells.row(own_cell, self.drawn(z), count(z)[own_entry] - self.drawn(z)),
+        )
+        if sets.sizes.max() == 1 and not by_entry:
+            return Layout(own)
+        # Where only the unit's own cell ever stands, an empty one spares the work.
+        used = np.ones(len(members), dtype=np.bool_)
+        used[own_entry] = sets.set_of is not None
+        cells, cell = cells_of(kind[sets.members], members * used, 0)
+        placed = Placed(cells, cell, lambda z: cells.row(cell, 0, count(z) * used))
+        return Layout(own, Rest(placed, sets, own_entry, block))
+
+    def draws(self, sample: Sample, question: Question) -> BlockDraws:
+        whole = self.whole_blocks(question)
+        return BlockDraws(self, self.blocks, sample, whole, self.has_fixed_counts, question)
+
+    def independent_sets(self, sample: Sample) -> Sets:
+        block = distinct(self.blocks.of_unit)[1]
+        randomized = self.own_randomized[first_of(block)]
+        return sample.localise(self.sets.merged(block), randomized, sample.segments).sets
+
+    def strata(self, sample: Sample, question: Question) -> Ints | None:
+        is_linear = question.order in ("own", 1) or self.largest_set == 1
+        return block_strata(self, self.blocks, sample, self.whole_blocks(question), is_linear)
+
+    def projection(self, local: LocalSets, share: Values) -> BlockProjection:
+        return BlockProjection(local, self.blocks, share)
+
+    def correlate(self, local: LocalSets, by_member: Floats) -> tuple[Floats, Floats]:
+        sets, (block, group) = local.sets, self.blocks.of_members(local)
+        correlation = self.blocks.correlation[block]
+        by_block = sums_by(group, by_member, len(group))[group]
+        cell = sets.entries_in(sets.merged(group), group)
+        mates = (np.bincount(cell)[cell] - 1) * correlation[sets.members]
+        return (
+            by_member + correlation[:, None] * (by_block - by_member),
+            sets.sizes + sums_by(sets.set_of_entry(), mates, sets.n_sets),
+        )

@@ -1,0 +1,40 @@
+"""What an evaluation finds, before it becomes a table."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polars_offpolicy._arrays import Floats
+from polars_offpolicy._variance.covariance import Covariance
+
+_ROUNDING = 1e-14
+_UNDERFLOW = 1e-130
+
+
+class Estimates:
+    """Arrays by segment, outcome and weight. NaN marks what could not be computed.
+
+    Attributes:
+        covariance: On request, between the weights of each outcome, on a further axis.
+        joint: On request, between all estimates of a segment, the weight varying fastest.
+    """
+
+    def __init__(self, shape: tuple[int, int, int], joint: bool = False) -> None:
+        self.estimate, self.variance, self.df = np.full((3, *shape), np.nan)
+        self.n, self.n_dropped = np.zeros((2, *shape), dtype=np.int64)
+        self.uncentred, self.no_comparison = np.zeros((2, *shape), dtype=np.bool_)
+        self.overfitted, self.too_few_events = np.zeros((2, *shape), dtype=np.bool_)
+        self.covariance = np.zeros((*shape, shape[2] if joint else 0))
+        self.joint: Covariance | None = None
+
+    def clear_rounding(self, outcome: int, columns: list[int], mean: Floats) -> None:
+        """Remove two artefacts that would pass for significance.
+
+        A constant outcome leaves rounding errors, and the squares of a tiny one vanish.
+        """
+        estimate, variance = self.estimate[:, outcome, columns], self.variance[:, outcome, columns]
+        size = np.abs(estimate) + np.sqrt(variance)
+        is_noise = size < _ROUNDING * np.abs(mean)[:, None]
+        is_tiny = (estimate != 0) & (size < _UNDERFLOW)
+        self.estimate[:, outcome, columns] = np.where(is_noise, 0.0, estimate)
+        self.variance[:, outcome, columns] = np.select([is_noise, is_tiny], [0.0, np.nan], variance)

@@ -1,0 +1,263 @@
+"""Evaluating a prepared experiment: scores for every outcome and weight, and their covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from polars_offpolicy._arrays import Flags, Floats, divide, positions, take
+from polars_offpolicy._engine.estimates import Estimates
+from polars_offpolicy._engine.prepare import BySample, Prepared, same_rows
+from polars_offpolicy._influence.sample import Sample
+from polars_offpolicy._question.estimands import Estimand
+from polars_offpolicy._question.question import Policy, Question
+from polars_offpolicy._scores.adjustment import Adjustment, Linearised
+from polars_offpolicy._scores.covariates import is_overfitted
+from polars_offpolicy._variance.covariance import Covariance
+from polars_offpolicy._variance.degrees import DegreesOfFreedom, excess_kurtosis
+from polars_offpolicy._variance.joint import JointVariance
+from polars_offpolicy._weights.span import interpolation
+from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._weights.weight import Weight
+
+# How far the covariance is needed: not at all, within each outcome, or across outcomes too.
+Joint: TypeAlias = Literal["none", "weights", "all"]
+
+_VALUES_PER_PASS = 64_000_000
+
+
+class SampleModel:
+    """The estimator, the variance and the degrees of freedom of a question on one sample."""
+
+    def __init__(self, question: Question, weigher: Weigher, sample: Sample) -> None:
+        self.sample, self._question, self._weigher = sample, question, weigher
+
+    @cached_property
+    def adjustment(self) -> Adjustment:
+        return Adjustment(self._question, self._weigher, self.sample)
+
+    @cached_property
+    def variance(self) -> JointVariance:
+        return JointVariance(self._question, self._weigher.design, self.sample)
+
+    @cached_property
+    def degrees(self) -> DegreesOfFreedom:
+        return DegreesOfFreedom(self.variance.graph)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Scores whose joint covariance is needed. `mix` turns theirs into that of `columns`."""
+
+    model: SampleModel
+    outcomes: list[int]
+    columns: list[int]
+    mix: Floats | None
+    scores: Linearised
+
+
+class Evaluator:
+    """Answers a question on a prepared table, at its own treatments or at others.
+
+    The question is the table's, or a copy with other estimands, targets, order or methods.
+    """
+
+    def __init__(self, prepared: Prepared, question: Question | None = None) -> None:
+        self.prepared, self.table, self.design = prepared, prepared.table, prepared.design
+        self.question = question or prepared.table.question
+        self.weigher = prepared.weigher(self.question.order)
+        self._models: BySample[SampleModel] = BySample(prepared)
+
+    def weights(self, estimand: Estimand) -> list[Weight]:
+        """The weight of an estimand at each of the question's targets, less its baseline."""
+        return self.weigher.weights(estimand, self.question.targets, self.question.baseline)
+
+    def model(self, observed: Flags | None, possible: Flags | None) -> SampleModel:
+        """On the rows that have an outcome and whose unit can have the exposure."""
+        kept, weight = observed, self.table.sample_weight
+        if possible is not None:
+            kept = take(possible, self.table.unit_of_row) & (True if observed is None else observed)
+        return self._models.get(
+            kept,
+            weight,
+            lambda: SampleModel(self.question, self.weigher, self.prepared.sample(kept, weight)),
+        )
+
+    def run(
+        self,
+        weights: Sequence[Weight],
+        targets: Sequence[Policy] | None = None,
+        *,
+        joint: Joint = "none",
+        treated: Flags | None = None,
+        outcomes: Sequence[Floats] | None = None,
+    ) -> Estimates:
+        """Every outcome against every weight, in as few pair passes as possible.
+
+        With `targets` the weights are one estimand's there, so a few of them may give the rest.
+        `treated` (by unit) and `outcomes` (by row) are the table's unless they are given.
+        """
+        treated = self.table.treated if treated is None else treated
+        outcomes = self.table.outcomes if outcomes is None else outcomes
+        count = self.table.segments.count
+        found = Estimates((count, len(outcomes), len(weights)), joint == "weights")
+        parts: list[tuple[_Block, Covariance]] = []
+        for possible, columns in _grouped([weight.possible for weight in weights]):
+            bases = self._bases(weights, targets, columns, joint)
+            for observed, indices in _grouped([observed_rows(each) for each in outcomes]):
+                model = self.model(observed, possible)
+                place = np.ix_(range(count), indices, columns)
+                found.n[place] = model.sample.segments.n[:, None, None]
+                found.n_dropped[place] = model.sample.n_dropped[:, None, None]
+                if model.sample.n_rows == 0:
+                    continue
+                found.uncentred[place] = model.adjustment.uncentred[:, None, None]
+                values = {index: outcomes[index] for index in indices}
+                blocks = self._estimate(found, model, values, bases, treated, joint)
+                for block, covariance in _covariances(blocks, treated):
+                    _record(found, block, covariance)
+                    parts += [(block, covariance)] * (joint == "all")
+                self._judge(found, model, values, {each: weights[each] for each in columns})
+        if joint == "all" and self.question.variance is not None:
+            is_one = len(parts) == 1 and found.n.any(axis=0).all()
+            found.joint = parts[0][1] if is_one else self._across_samples(found, parts, treated)
+        return found
+
+    def _bases(
+        self,
+        weights: Sequence[Weight],
+        targets: Sequence[Policy] | None,
+        columns: list[int],
+        joint: Joint,
+    ) -> list[tuple[list[Weight], list[int], Floats | None]]:
+        """Weights to evaluate together, the columns that they give, and by which mix."""
+        chosen = [weights[column] for column in columns]
+        if targets is not None and joint != "all":
+            span = interpolation(self.question, [targets[each] for each in columns], chosen)
+            if span is not None:
+                return [([chosen[node] for node in span[0]], columns, span[1])]
+        if joint == "none":
+            return [([weights[column]], [column], None) for column in columns]
+        return [(chosen, columns, None)]
+
+    def _estimate(
+        self,
+        found: Estimates,
+        model: SampleModel,
+        outcomes: dict[int, Floats],
+        bases: list[tuple[list[Weight], list[int], Floats | None]],
+        treated: Flags,
+        joint: Joint,
+    ) -> Iterator[_Block]:
+        """Fill in the estimates, and yield the scores if a variance is wanted."""
+        adjustment, segments = model.adjustment, model.sample.segments
+        adjusted = {index: adjustment.outcome(values) for index, values in outcomes.items()}
+        for weights, columns, mix in bases:
+            estimators = [adjustment.estimator(weight, treated) for weight in weights]
+            for together in [list(outcomes)] if joint == "all" else [[each] for each in outcomes]:
+                scores = [each(adjusted[index]) for index in together for each in estimators]
+                means = np.stack([each.estimate(segments) for each in scores], axis=1)
+                _place(found.estimate, together, columns, means if mix is None else means @ mix)
+                if self.question.variance is not None:
+                    yield _Block(model, together, columns, mix, adjustment.linearised(scores))
+
+    def _across_samples(
+        self, found: Estimates, parts: list[tuple[_Block, Covariance]], treated: Flags
+    ) -> Covariance:
+        """Estimates that average different rows take their correlations from all those rows."""
+        n_rows, (count, _, width) = self.table.n_rows, found.n.shape
+        summands = np.zeros((found.n[0].size, n_rows))
+        kept = np.zeros(n_rows, dtype=np.bool_)
+        for block, _ in parts:
+            rows = positions(block.model.sample.rows, n_rows)
+            kept[rows] = True
+            places = (each * width + column for each in block.outcomes for column in block.columns)
+            for place, linear in zip(places, block.scores.columns, strict=True):
+                summands[place, rows] = block.model.variance.summands(linear)
+        errors = np.sqrt(found.variance.reshape(count, -1))
+        matrices: Floats = np.zeros((count, 1, 1))
+        if parts:
+            union = self.model(kept, None)
+            scores = Linearised(list(summands[:, kept] / union.sample.segments.share))
+            matrices = union.variance.covariances([scores], treated)[0].matrices()
+        scale = errors * divide(1, np.sqrt(np.einsum("saa->sa", matrices)))
+        return Covariance.of_squares(matrices * scale[:, :, None] * scale[:, None, :])
+
+    def _judge(
+        self,
+        found: Estimates,
+        model: SampleModel,
+        outcomes: dict[int, Floats],
+        weights: dict[int, Weight],
+    ) -> None:
+        """Fill in what decides `reliable`."""
+        question, segments = self.question, model.sample.segments
+        has_variance = question.variance is not None
+        if not (has_variance or question.covariates):
+            return
+        sums = {
+            column: model.degrees.sums(each) for column, each in weights.items() if has_variance
+        }
+        for index, values in outcomes.items():
+            outcome = take(values, model.sample.rows)
+            mean, kurtosis = segments.mean(outcome), excess_kurtosis(outcome, segments)
+            for column, weight in weights.items():
+                place = np.s_[:, index, column]
+                found.overfitted[place] = is_overfitted(
+                    model.adjustment.absorbed * bool(weight.terms),
+                    found.estimate[place] - weight.mean * mean,
+                    found.variance[place],
+                )
+                if has_variance:
+                    found.df[place] = np.where(segments.n > 0, sums[column].df(question), np.nan)
+                    found.too_few_events[place] = sums[column].too_few_events(kurtosis)
+                    found.no_comparison[place] = ~model.variance.has_comparison
+            found.clear_rounding(index, list(weights), mean)
+
+
+def observed_rows(outcome: Floats) -> Flags | None:
+    """The rows that have an outcome, unless all do."""
+    return ~np.isnan(outcome) if np.isnan(outcome.min()) else None
+
+
+def _covariances(blocks: Iterator[_Block], treated: Flags) -> Iterator[tuple[_Block, Covariance]]:
+    """Blocks of one sample share a pair pass, as far as memory allows."""
+    while True:
+        waiting: list[_Block] = []
+        for block in blocks:
+            waiting.append(block)
+            width = sum(len(each.scores.columns) for each in waiting)
+            if width * block.model.sample.n_rows >= _VALUES_PER_PASS:
+                break
+        if not waiting:
+            return
+        found = waiting[0].model.variance.covariances([each.scores for each in waiting], treated)
+        yield from zip(waiting, found, strict=True)
+
+
+def _record(found: Estimates, block: _Block, covariance: Covariance) -> None:
+    _place(found.variance, block.outcomes, block.columns, covariance.variances(block.mix))
+    if found.covariance.size:
+        matrices, mix = covariance.matrices(), block.mix
+        rows, columns = np.ix_(block.columns, block.columns)
+        mixed = matrices if mix is None else mix.T @ matrices @ mix
+        found.covariance[:, block.outcomes[0], rows, columns] = mixed
+
+
+def _place(results: Floats, outcomes: list[int], columns: list[int], values: Floats) -> None:
+    rows = np.array(outcomes)[:, None]
+    results[:, rows, columns] = values.reshape(-1, len(outcomes), len(columns))
+
+
+def _grouped(masks: list[Flags | None]) -> Iterator[tuple[Flags | None, list[int]]]:
+    """Each distinct mask, with the positions that have it."""
+    remaining = list(range(len(masks)))
+    while remaining:
+        mask = masks[remaining[0]]
+        alike = [index for index in remaining if same_rows(masks[index], mask)]
+        remaining = sorted(set(remaining) - set(alike))
+        yield mask, alike

@@ -1,0 +1,82 @@
+"""What depends on neither treatments, outcomes nor targets: ids, influence sets, the design."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Flags, Floats
+from polars_offpolicy._designs.registry import randomization_of
+from polars_offpolicy._influence.resolve import influence_sets
+from polars_offpolicy._influence.sample import Sample
+from polars_offpolicy._influence.support import read_support
+from polars_offpolicy._question.orders import Order, Support
+from polars_offpolicy._question.question import Question
+from polars_offpolicy._table.table import Table, collect
+from polars_offpolicy._weights.support import Products
+from polars_offpolicy._weights.weigher import Weigher
+
+_Kept = TypeVar("_Kept")
+
+_ENTRIES_KEPT = 20_000_000
+
+
+def prepare(frame: pl.DataFrame | pl.LazyFrame, question: Question) -> Prepared:
+    """Read and check the columns that a question needs, and resolve its sets and design."""
+    return Prepared(Table(collect(frame, question), question))
+
+
+class Prepared:
+    """A table with its influence sets and design, ready for any assignment and any policy.
+
+    Of the observed treatments it keeps what every assignment shares: the counts of a blocked
+    design, and the treatments of held units.
+    """
+
+    def __init__(self, table: Table) -> None:
+        self.table, question = table, table.question
+        support = None
+        if isinstance(question.order, Support):
+            support, influence = read_support(table, question.order)
+        else:
+            influence = influence_sets(table, question.influence)
+        self.design = randomization_of(question.design)(table, influence)
+        self.design.check(table.treated)
+        products = None if support is None else Products.of(support, self.design)
+        self._weigher = Weigher(self.design, question.order, products)
+        self._samples: BySample[Sample] = BySample(self)
+
+    def weigher(self, order: Order) -> Weigher:
+        """The weights under the table's own order, or any other that is not a support."""
+        return self._weigher if order == self._weigher.order else self._weigher.at_order(order)
+
+    def sample(self, kept: Flags | None, weight: Floats | None) -> Sample:
+        """The `kept` rows, averaged with `weight`."""
+        return self._samples.get(kept, weight, lambda: self.design.sample(kept, weight))
+
+
+class BySample(Generic[_Kept]):
+    """Something for each of the latest samples. Each holds a copy of the sets, so few are kept."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self._capacity = max(_ENTRIES_KEPT // (len(prepared.design.sets.members) + 10**6), 1)
+        self._items: list[tuple[Flags | None, Floats | None, _Kept]] = []
+
+    def get(self, kept: Flags | None, weight: Floats | None, build: Callable[[], _Kept]) -> _Kept:
+        """What was built for these rows and this array of weights, or a new one."""
+        for rows, weights, item in self._items:
+            if weights is weight and same_rows(rows, kept):
+                return item
+        del self._items[self._capacity - 1 :]
+        self._items.insert(0, (kept, weight, build()))
+        return self._items[0][2]
+
+
+def same_rows(first: Flags | None, second: Flags | None) -> bool:
+    """Whether two masks are equal. None keeps every row."""
+    if first is None or second is None:
+        return first is second
+    return np.array_equal(first, second)

@@ -1,0 +1,116 @@
+"""Choosing and feeding the estimator that a call asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from polars_offpolicy._arrays import Flags, Floats, take
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._influence.sample import Sample
+from polars_offpolicy._question.question import Question
+from polars_offpolicy._scores.centring import Centring
+from polars_offpolicy._scores.covariates import Regression
+from polars_offpolicy._scores.estimators import Outcome, Scores, centred, hajek, horvitz_thompson
+from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._weights.weight import Weight
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The linear parts of some scores and, if centred, their corrections' products by segment."""
+
+    columns: list[Floats]
+    corrections: Floats | None = None
+
+
+class Adjustment:
+    """A question's `adjust` and `covariates`, on one sample."""
+
+    def __init__(
+        self, question: Question, weigher: Weigher, sample: Sample, centring: Centring | None = None
+    ) -> None:
+        self.sample, self._question, self._weigher = sample, question, weigher
+        self._centring = None
+        if question.adjust == "center":
+            design = weigher.design
+            self._centring = centring or Centring(design, sample, design.strata(sample, question))
+
+    @property
+    def uncentred(self) -> Flags:
+        """The segments in which centring was asked for and cannot be done."""
+        if self._centring is None:
+            return np.zeros(self.sample.segments.count, dtype=np.bool_)
+        return self._centring.uncentred
+
+    def outcome(self, values: Floats) -> Outcome:
+        """Prepare an outcome, given for all rows of the table."""
+        values = take(values, self.sample.rows)
+        if self._regression is not None:
+            values = self._regression.adjusted(values)
+        if self._centring is None:
+            return Outcome(0.0, values)
+        centre = self._centring.centre(values)
+        return Outcome(centre, values - centre)
+
+    def estimator(self, weight: Weight, treated: Flags) -> Callable[[Outcome], Scores]:
+        """Evaluate a weight at an assignment, once for all outcomes."""
+        if self._question.adjust == "hajek":
+            levels = [
+                (level.sign, self._derivatives(level, weight, treated))
+                for level in _levels(weight.terms)
+            ]
+            return lambda outcome: hajek(outcome, levels, self.sample.segments)
+        values = take(weight.values(treated), self.sample.unit)
+        if self._centring is None:
+            return lambda outcome: horvitz_thompson(outcome, values)
+        correction = self._centring.correction(weight.first_order, treated)
+        return lambda outcome: centred(outcome, values, weight.mean, correction)
+
+    def linearised(self, scores: Sequence[Scores]) -> Linearised:
+        """What the joint covariance of some estimates is computed from."""
+        if self._centring is None:
+            return Linearised([each.linear for each in scores])
+        factor = self._centring.inflation
+        corrections = [each.outcome.residual * each.correction for each in scores]
+        return Linearised(
+            [each.linear * factor if np.ndim(factor) else each.linear for each in scores],
+            self._centring.correction_products(corrections),
+        )
+
+    @cached_property
+    def absorbed(self) -> Floats:
+        """By segment, the fraction of an effect that regressing out the covariates removes."""
+        if self._regression is None:
+            return np.zeros(self.sample.segments.count)
+        return self._regression.absorbed(self._weigher.design, self.sample)
+
+    @cached_property
+    def _regression(self) -> Regression | None:
+        covariates = self.sample.table.covariates if self._question.covariates else None
+        if covariates is None:
+            return None
+        return Regression(take(covariates, self.sample.rows), self.sample.segments)
+
+    def _derivatives(self, level: Term, whole: Weight, treated: Flags) -> list[Floats]:
+        terms = [replace(level, sign=1.0, derivative=k) for k in range(level.derivative + 1)]
+        weights = (
+            self._weigher.weigh([term], 'A level of adjust="hajek"', whole) for term in terms
+        )
+        return [take(weight.values(treated), self.sample.unit) for weight in weights]
+
+
+def _levels(terms: tuple[Term, ...]) -> list[Term]:
+    """A direct effect is two levels, each with a mean weight of its own."""
+    return [
+        level
+        for term in terms
+        for level in (
+            (replace(term, own="treated"), replace(term, own="control", sign=-term.sign))
+            if term.own == "slope"
+            else (term,)
+        )
+    ]
