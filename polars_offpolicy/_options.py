@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from polars_offpolicy._errors import WorkLimitError
+from polars_offpolicy._parts import api
 
 
 @dataclass(slots=True)
@@ -35,7 +36,7 @@ def require_within(limit: str, needed: float, task: str, alternative: str) -> No
         unit = "steps" if limit == "max_work" else "members"
         raise WorkLimitError(
             f"{task} needs about {needed:.2g} {unit}, above the limit of {allowed:.2g}. "
-            f"{alternative}, or raise op.options.{limit}."
+            f"{alternative}, or raise {api('options.' + limit)}."
         )
 
 

@@ -37,7 +37,7 @@ class Message(Exception):
         return "".join(part(kind, python, *details) for kind, python, details in self.parts)
 
 
-def worded(problem: BaseException, spell: Callable[[Part], str | None]) -> str:
+def worded(problem: BaseException | str, spell: Callable[[Part], str | None]) -> str:
     """A message as a front spells its parts. Where `spell` gives None, Python's text stays."""
     if not isinstance(problem, Message):
         return str(problem)

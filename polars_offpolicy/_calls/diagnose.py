@@ -8,6 +8,7 @@ from typing import Any, Literal
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import (
@@ -68,11 +69,15 @@ def diagnose(
     """
     given: list[Any] = list(order) if is_several(order) else [order]  # type: ignore[arg-type]
     if not given:
-        raise OffPolicyError("`order` is empty. Give at least one, such as order=1.")
+        raise OffPolicyError(
+            f"{arg('order')} is empty. Give at least one, such as {arg('order', 1)}."
+        )
     if len(given) > 1 and any(isinstance(each, Support) for each in given):
-        raise OffPolicyError("An op.Support cannot be in a list of orders. Diagnose it alone.")
+        raise OffPolicyError(f"{api('Support')} cannot be in a list of orders. Diagnose it alone.")
     if variance is None:
-        raise OffPolicyError('`df` and `reliable` describe an interval. Use variance="hac".')
+        raise OffPolicyError(
+            f"`df` and `reliable` describe an interval. Use {arg('variance', 'hac')}."
+        )
     questions = [
         ask(
             frame,

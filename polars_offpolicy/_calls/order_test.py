@@ -12,6 +12,7 @@ from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError, counted
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._parts import arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import is_whole
 from polars_offpolicy._question.question import (
@@ -95,19 +96,21 @@ def order_test(
 
 def _check(question: Question, null: object) -> None:
     if not ((isinstance(null, str) and null == "own") or is_whole(null, 1)):
-        raise OffPolicyError(f'`null` is {null!r}; it must be "own" or a whole number from 1 up.')
+        raise OffPolicyError(
+            f'{arg("null")} is {literal(null)}; it must be "own" or a whole number from 1 up.'
+        )
     order = question.order
     if order != "complete" and not (isinstance(order, int) and (null == "own" or order > null)):  # type: ignore[operator]
         raise OffPolicyError(
-            f"`order` is the alternative, so it must be a degree above null={null!r} or "
-            f'"complete", not {order!r}.'
+            f"{arg('order')} is the alternative, so it must be a degree above {arg('null', null)} "
+            f'or "complete", not {literal(order)}.'
         )
     if question.variance is None:
-        raise OffPolicyError('A test needs a variance. Use variance="hac".')
+        raise OffPolicyError(f"A test needs a variance. Use {arg('variance', 'hac')}.")
     if question.influence is None:
         raise OffPolicyError(
-            "With influence=None no unit affects another, so there is nothing to test. Give the "
-            "`influence` through which spillover could travel."
+            f"With {arg('influence', None)} no unit affects another, so there is nothing to test. "
+            f"Give the {arg('influence')} through which spillover could travel."
         )
 
 
@@ -148,8 +151,8 @@ def _derivatives(weigher: Weigher, null: Literal["own"] | int) -> list[Weight]:
     if design.largest_set < max(lowest, 2):
         raise OffPolicyError(
             f"No influence set has more than {counted(design.largest_set, 'member')} that the "
-            f"design draws apart, so null={null!r} holds by construction. Test a lower order, or "
-            "widen `influence`."
+            f"design draws apart, so {arg('null', null)} holds by construction. Test a lower "
+            f"order, or widen {arg('influence')}."
         )
     highest = order if isinstance(order, int) else lowest + _ORDERS_FOR_COMPLETE - 1
     found = []

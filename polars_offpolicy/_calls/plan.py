@@ -21,6 +21,7 @@ from polars_offpolicy._errors import (
     require_choice,
 )
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design
 from polars_offpolicy._question.estimands import is_whole, label_of
@@ -129,11 +130,15 @@ def plan(
     )
     require_choice("criterion", criterion, get_args(Criterion))
     if variance is None:
-        raise OffPolicyError('Detecting an effect needs an interval. Use variance="hac".')
+        raise OffPolicyError(
+            f"Detecting an effect needs an interval. Use {arg('variance', 'hac')}."
+        )
     if not (is_whole(draws, 0) and (draws == 0 or draws >= _FEWEST_DRAWS)):
-        raise OffPolicyError(f"`draws` is {draws!r}; it must be 0, or {_FEWEST_DRAWS} or more.")
+        raise OffPolicyError(
+            f"{arg('draws')} is {literal(draws)}; it must be 0, or {_FEWEST_DRAWS} or more."
+        )
     if outcome is not None and outcome_sd != 1:
-        raise OffPolicyError("Give `outcome` or `outcome_sd`, not both.")
+        raise OffPolicyError(f"Give {arg('outcome')} or {arg('outcome_sd')}, not both.")
     study = Study(
         criterion,
         number(outcome_bound, "outcome_bound", above=0),
@@ -145,7 +150,9 @@ def plan(
     )
     designs = [(label, _clustered(each, cluster)) for label, each in _designs(design)]
     if share is not None and not any(takes_share(each) for _, each in designs):
-        raise OffPolicyError("`share` is for op.Blocked. Other designs carry their own chances.")
+        raise OffPolicyError(
+            f"{arg('share')} is for {api('Blocked')}. Other designs carry their own probabilities."
+        )
     for _, each in designs or [(None, _clustered(0.5, cluster))]:
         question = question_for(frame, design=each)
 
@@ -179,7 +186,9 @@ def _designs(design: Any) -> list[tuple[str | None, Any]]:
     if design is None:
         return []
     if is_several(design) and len(design) == 0:
-        raise OffPolicyError("`design` is empty. Leave it out to search for the best chance.")
+        raise OffPolicyError(
+            f"{arg('design')} is empty. Leave it out to search for the best probability."
+        )
     if isinstance(design, Mapping):
         return [(str(label), each) for label, each in design.items()]
     return [(None, each) for each in (design if is_several(design) else [design])]

@@ -9,6 +9,7 @@ from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._parts import arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
@@ -112,6 +113,7 @@ def _norms(omitted: Any) -> tuple[float, ...]:
     )
     if not norms or min(norms) < 0:
         raise OffPolicyError(
-            f"`omitted` is {omitted!r}; give norms of 0 or more, in the outcome's units."
+            f"{arg('omitted')} is {literal(omitted)}; give norms of 0 or more, in the outcome's "
+            "units."
         )
     return norms

@@ -12,6 +12,7 @@ from polars_offpolicy._cli.units import Units
 from polars_offpolicy._cli.wording import naming
 from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._read.columns import typed
 from polars_offpolicy._read.edges import EdgeColumns, edges_in
@@ -86,16 +87,16 @@ def check(arguments: Namespace) -> None:
     """Refuse flags that would have no effect, before anything is read."""
     edges = _has_edges(arguments)
     if edges + bool(arguments.groups) + arguments.everyone > 1:
-        raise OffPolicyError("Give only one of `edges`, `groups` and `everyone`.")
+        raise OffPolicyError("Give only one of --edges, --groups and --everyone.")
     for name in _EDGE_DETAILS:
         if not edges and getattr(arguments, name) is not None:
-            raise OffPolicyError(f"`{name}` describes the edges, so it needs `edges`.")
+            raise OffPolicyError(f"{arg(name)} describes the edges, so it needs --edges.")
     if has_support(arguments) and arguments.order is not None:
-        raise OffPolicyError("Give `order` or `support`, not both.")
+        raise OffPolicyError("Give --order or --support, not both.")
     if getattr(arguments, "support_columns", None) and not has_support(arguments):
-        raise OffPolicyError("`support_columns` needs `support`.")
+        raise OffPolicyError("--support-columns needs --support.")
     if (edges or has_support(arguments)) and arguments.unit is None:
-        raise OffPolicyError("Edges and supports name units by id, so give `unit`, the id column.")
+        raise OffPolicyError("Edges and supports name units by id, so give --unit, the id column.")
 
 
 def groups_of(arguments: Namespace, units: Units) -> Influence | None:
@@ -167,7 +168,7 @@ def _read_support(arguments: Namespace, keys: list[str]) -> pl.DataFrame:
             for name in arguments.support_columns or _SUPPORT_COLUMNS
         ]
         if len(set(names)) < len(names):
-            raise OffPolicyError("`support_columns` must be three different columns.")
+            raise OffPolicyError("--support-columns must be three different columns.")
         renamed = dict(zip(names, _SUPPORT_COLUMNS, strict=True)) | _shared_keys(table, keys)
         with parsing(table.name):
             return typed(table, list(renamed), ids=names).rename(renamed).collect()
@@ -194,4 +195,4 @@ def _require_same_zeros(units: pl.Series, others: pl.Series) -> None:
 def _warn_if_nobody_is_somebody(ids: pl.Series, nobody: list[str] | None) -> None:
     real = ids.filter(ids.cast(pl.String).is_in(values.split_commas(nobody or []))).unique().sort()
     if len(real):
-        warn(f"`nobody` has {examples(real)}, which is also a unit's id. That unit has no edges.")
+        warn(f"--nobody has {examples(real)}, which is also a unit's id. That unit has no edges.")

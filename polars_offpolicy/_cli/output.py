@@ -44,7 +44,7 @@ def deliver(
     path = destination(arguments)
     format = _SUFFIXES.get(Path(arguments.output).suffix.lower())
     if format is None and (printed == "table" or path.suffix.lower() in (".xlsx", ".gz", ".zip")):
-        raise OffPolicyError(f"`output` must end in one of {', '.join(_SUFFIXES)}: {path.name}.")
+        raise OffPolicyError(f"--output must end in one of {', '.join(_SUFFIXES)}: {path.name}.")
     result = compute()
     with replacing(path) as stream:
         _write(result, format or printed, stream)
@@ -56,13 +56,13 @@ def destination(arguments: Namespace) -> Path:
     """The path of `--output`, if it can be written and is none of the inputs."""
     path = Path(os.path.expanduser(arguments.output))
     if path.is_dir():
-        raise OffPolicyError(f"`output` is the folder {path}. Name a file.")
+        raise OffPolicyError(f"--output is the folder {path}. Name a file.")
     if not path.parent.is_dir():
-        raise OffPolicyError(f"There is no folder {path.parent} for `output`. Create it first.")
+        raise OffPolicyError(f"There is no folder {path.parent} for --output. Create it first.")
     for name in ("table", "edges", "support"):
         source = os.path.expanduser(getattr(arguments, name, None) or "")
         if path.is_file() and os.path.isfile(source) and path.samefile(source):
-            raise OffPolicyError(f"`output` would overwrite the input {source}. Name another file.")
+            raise OffPolicyError(f"--output would overwrite the input {source}. Name another file.")
     return path
 
 

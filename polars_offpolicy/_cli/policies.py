@@ -12,6 +12,7 @@ from polars_offpolicy._designs.blocked import Blocked
 from polars_offpolicy._designs.clustered import Clustered
 from polars_offpolicy._designs.saturation import Saturation
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import arg
 
 # The flags that each design needs, and those that it also takes.
 _DESIGNS = {
@@ -28,15 +29,20 @@ def add_design_flags(parser: ArgumentParser) -> None:
     add(
         "--design",
         required=True,
-        help="the chance of treatment (a number or a column), or blocked, clustered or saturation",
+        help="the probability of treatment (a number or a column), or blocked, clustered or "
+        "saturation",
     )
     add("--design-by", nargs="+", action="extend", metavar="COLUMN", help="its blocks or clusters")
-    add("--probability", metavar="CHANCE", help="clustered: each cluster's chance of treatment")
+    add(
+        "--probability",
+        metavar="PROBABILITY",
+        help="clustered: each cluster's probability of treatment",
+    )
     add(
         "--shares",
         nargs="+",
         action="extend",
-        metavar="SHARE=CHANCE",
+        metavar="SHARE=PROBABILITY",
         help="saturation: the shares that a group could draw, such as 0.4=0.5 0.8=0.5",
     )
     add(
@@ -58,10 +64,12 @@ def design_of(arguments: Namespace, units: Units) -> Any:
     for name in given:
         if name not in needed + optional:
             owners = " or ".join(d for d, flags in _DESIGNS.items() if name in flags[0] + flags[1])
-            raise OffPolicyError(f"`{name}` goes with `design` {owners}, not {arguments.design}.")
+            raise OffPolicyError(
+                f"{arg(name)} goes with --design {owners}, not {arguments.design}."
+            )
     for name in needed:
         if name not in given:
-            raise OffPolicyError(f"`design` {kind} needs `{name}`.")
+            raise OffPolicyError(f"--design {kind} needs {arg(name)}.")
     if kind not in _DESIGNS:
         return _probability(arguments.design, "design", units)
     by = units.many(given.pop("design_by", []), "design_by", "group") or None
@@ -76,7 +84,7 @@ def _probability(text: str, role: str, units: Units) -> float | str:
     number = values.number(text)
     if number is None and re.fullmatch(r"\d+,\d+", text):
         raise OffPolicyError(
-            f"`{role}` is {text}. Write it with a point: {text.replace(',', '.')}."
+            f"{arg(role)} is {text}. Write it with a point: {text.replace(',', '.')}."
         )
     return units.one(text, role, "number") if number is None else number
 
@@ -87,8 +95,8 @@ def policy_of(text: str, role: str, units: Units, design: Any) -> Any:
         column = units.find(text)
         if column is not None and not (isinstance(design, str) and units.find(design) == column):
             raise OffPolicyError(
-                f"`{role}` is design, which could mean the experiment as it was run or the column "
-                f"{column!r}. For the column, write (design)."
+                f"{arg(role)} is design, which could mean the experiment as it was run or the "
+                f"column {column!r}. For the column, write (design)."
             )
         return design
     return _probability(text, role, units)
@@ -107,7 +115,7 @@ def targets_of(texts: list[str], units: Units, design: Any) -> Any:
         return policies if len(policies) > 1 else policies[0]
     named = {label or _label(p): p for label, p in zip(labels, policies, strict=True)}
     if len(named) < len(policies):
-        raise OffPolicyError("`target` gives two policies one label. Give each its own.")
+        raise OffPolicyError("--target gives two policies one label. Give each its own.")
     return named
 
 

@@ -73,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", OffPolicyWarning)
             warnings.showwarning = lambda message, *_, **__: say(
-                "warning", in_flags(str(message), arguments)
+                "warning", in_flags(message, arguments)
             )
             arguments.run(arguments)
     except KeyboardInterrupt:
@@ -93,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _explained(error: BaseException, arguments: argparse.Namespace) -> str:
     if isinstance(error, OffPolicyError):
-        return in_flags(str(error), arguments)
+        return in_flags(error, arguments)
     if isinstance(error, MemoryError):
         return "Out of memory. Export fewer rows or columns, or use smaller influence sets."
     if isinstance(error, OSError):

@@ -29,7 +29,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "target": _MANY
     | {
         "metavar": "POLICY",
-        "help": "chances of treatment: numbers, columns, FROM:TO:STEP, LABEL=POLICY, or design",
+        "help": "probabilities of treatment: numbers, columns, FROM:TO:STEP, LABEL=POLICY, or "
+        "design",
     },
     "baseline": {"metavar": "POLICY", "help": "a policy whose value is subtracted"},
     "order": {

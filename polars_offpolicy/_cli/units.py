@@ -10,6 +10,7 @@ import polars as pl
 
 from polars_offpolicy._cli import values
 from polars_offpolicy._errors import OffPolicyError, examples, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columns import meaningful_columns, typed
 from polars_offpolicy._read.failures import parsing, reason
 from polars_offpolicy._read.names import find_column, match_column, match_columns
@@ -95,13 +96,15 @@ def _computed(frame: pl.DataFrame, text: str, role: str, inputs: dict[str, str])
         data = data.with_columns(pl.selectors.integer().cast(pl.Float64))
         if re.search(r"(?<![\w.])\d+\s*/\s*\d+(?![\w.])", re.sub(r"'[^']*'", "", text)):
             raise OffPolicyError(
-                f"`{role}` is {text!r}, but SQL rounds one whole number divided by another. "
+                f"{arg(role)} is {text!r}, but SQL rounds one whole number divided by another. "
                 "Write 1.0/3 for 1/3."
             )
     try:
         return data.with_columns(values.sql(text, role).alias(text))[text]
     except pl.exceptions.PolarsError as error:
-        raise OffPolicyError(f"`{role}` cannot be computed as {text}: {reason(error)}.") from error
+        raise OffPolicyError(
+            f"{arg(role)} cannot be computed as {text}: {reason(error)}."
+        ) from error
 
 
 def _is_mostly_numbers(column: pl.Series) -> bool:

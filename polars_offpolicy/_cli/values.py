@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.estimands import Contrast, Derivative, Exposure, checked_estimand
 from polars_offpolicy._read.failures import reason
 
@@ -63,7 +64,8 @@ def shares(texts: Iterable[str]) -> dict[float, float]:
         share, probability = number(left), number(right)
         if share is None or probability is None or share in probabilities:
             raise OffPolicyError(
-                f"`shares` has {text!r}. Give each share once, with its chance: 0.4=0.5 0.8=0.5."
+                f"--shares has {text!r}. Give each share once, with its probability: 0.4=0.5 "
+                "0.8=0.5."
             )
         probabilities[share] = probability
     return probabilities
@@ -74,7 +76,7 @@ def sql(text: str, role: str) -> pl.Expr:
         return pl.sql_expr(text)
     except pl.exceptions.PolarsError as error:
         raise OffPolicyError(
-            f"`{role}` is {text!r}, neither a column nor a SQL expression: {reason(error)}."
+            f"{arg(role)} is {text!r}, neither a column nor a SQL expression: {reason(error)}."
         ) from error
 
 
@@ -86,7 +88,7 @@ def estimand(text: str) -> Any:
         raise
     except (SyntaxError, ValueError, TypeError, KeyError) as error:
         raise OffPolicyError(
-            f"`estimand` is {text!r}. Write a name such as direct, or Derivative(2), "
+            f"--estimand is {text!r}. Write a name such as direct, or Derivative(2), "
             "Exposure(own=1, count=(1, None)) or Contrast(Exposure(...), Exposure(...))."
         ) from error
 

@@ -12,6 +12,7 @@ import polars as pl
 from polars_offpolicy._cli import question, values
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.names import match_column
 
 _MODELS = ("wider", "wider_hops", "wider_groups", "wider_edges")
@@ -41,8 +42,8 @@ def answer(function: Callable[..., Any], arguments: Namespace, *own: str) -> pl.
     given = [name for name in _MODELS if getattr(arguments, name) is not None]
     if len(given) > 1:
         raise OffPolicyError(
-            f"Give `{given[0]}` or `{given[1]}`, not both. The order on a larger influence is "
-            "`wider_order`."
+            f"Give {arg(given[0])} or {arg(given[1])}, not both. The order on a larger influence "
+            "is --wider-order."
         )
     frame, asked = question.read_question(arguments, every_column=bool(arguments.wider_groups))
     if given and arguments.wider is None:
@@ -60,11 +61,11 @@ def _influence(arguments: Namespace, frame: pl.DataFrame, narrow: Influence | No
         return Influence.from_groups(columns)
     if arguments.wider_hops is not None:
         if narrow is None or narrow._network is None:
-            raise OffPolicyError("`wider_hops` counts edges, so it needs `edges`.")
+            raise OffPolicyError("--wider-hops counts edges, so it needs --edges.")
         if arguments.wider_hops <= narrow._network.hops:
-            raise OffPolicyError(f"`wider_hops` must be above `hops`, {narrow._network.hops}.")
+            raise OffPolicyError(f"--wider-hops must be above --hops, {narrow._network.hops}.")
         return Influence(replace(narrow._network, hops=arguments.wider_hops))
     if arguments.table == "-":
-        raise OffPolicyError("`wider_edges` reads the table twice, so give it as a file.")
+        raise OffPolicyError("--wider-edges reads the table twice, so give it as a file.")
     changes = {"edges": arguments.wider_edges, "groups": None, "everyone": False}
     return question.read_question(Namespace(**vars(arguments) | changes))[1]["influence"]

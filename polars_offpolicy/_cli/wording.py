@@ -1,8 +1,7 @@
-"""The library's messages speak of Python arguments; here they are made to speak of flags."""
+"""The parts of a message, spelled with flags and SQL."""
 
 from __future__ import annotations
 
-import json
 import re
 import shlex
 import warnings
@@ -10,44 +9,38 @@ from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from polars_offpolicy._errors import OffPolicyError
-
-_TEXT = r'"(?:[^"\\]|\\.)*"'
-_VALUE = rf"(?:{_TEXT}|-?\d+(?:\.\d+)?)"
-_PHRASES = {
-    r"(?:pass )?influence=None": "no --edges or --groups",
-    r"`influence`": "--edges or --groups",
-    r"op\.(Blocked|Clustered|Saturation)(?:\([a-z, ]+\))?": lambda m: f"--design {m[1].lower()}",
-    r"op\.options\.(\w+)": lambda m: flag(m[1]),
-    r"(?:[Aa]n )?op\.Support": "--support",
-    r"op\.(?=Derivative|Exposure|Contrast)": "",
-    r"\{0\.4: 0\.5, 0\.8: 0\.5\}": "0.4=0.5 0.8=0.5",
-    rf"treatment=pl\.col\(({_TEXT})\) == ({_VALUE})": lambda m: _treatment(
-        f"{_column(m[1])} = {_literal(m[2])}"
-    ),
-    rf"treatment=pl\.col\(({_TEXT})\)\.replace_strict\(\{{({_VALUE}): 0, ({_VALUE}): 1\}}, "
-    r"default=None\)": lambda m: _treatment(
-        f"CASE {_column(m[1])} WHEN {_literal(m[2])} THEN 0 WHEN {_literal(m[3])} THEN 1 END"
-    ),
-}
+from polars_offpolicy._parts import Message, Part, worded
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def in_flags(message: str, arguments: Namespace) -> str:
-    """A message with `unrandomized="hold"` as `--unrandomized hold`, and so on."""
-    for pattern, replacement in _PHRASES.items():
-        message = re.sub(pattern, replacement, message)  # type: ignore[call-overload]
+def in_flags(problem: BaseException | str, arguments: Namespace) -> str:
+    """An error or warning with unrandomized="hold" as `--unrandomized hold`, and so on."""
 
-    def replace(match: re.Match[str]) -> str:
-        name, value = match[1] or match[2], match[3]
-        if name not in arguments:
-            return match[0]
-        return flag(name) if value is None else " ".join([flag(name), value.strip("\"'")])
+    def spelled(part: Part) -> str | None:
+        match [part.kind, *part.details]:
+            case ["argument", "influence", *value]:
+                return "no " * (value == ["None"]) + "--edges or --groups"
+            case ["argument", name, *value] if name in arguments:
+                return " ".join([flag(name), *(code.strip('"') for code in value)])
+            case ["name", "Blocked" | "Clustered" | "Saturation" as design]:
+                return f"--design {design.lower()}"
+            case ["name", "Derivative" | "Exposure" | "Contrast" as estimand]:
+                return estimand
+            case ["name", name] if name == "Support" or name.startswith("options."):
+                return flag(name.removeprefix("options.").lower())
+            case ["literal"] if part.python == "{0.4: 0.5, 0.8: 0.5}":
+                return "0.4=0.5 0.8=0.5"
+            case ["one arm", column, treated]:
+                return _treatment(f"{_column(column)} = {_sql(treated)}")
+            case ["two arms", column, control, treated]:
+                arms = f"WHEN {_sql(control)} THEN 0 WHEN {_sql(treated)} THEN 1"
+                return _treatment(f"CASE {_column(column)} {arms} END")
+        return None
 
-    return re.sub(r"`(\w+)`|(?<![\w'/(-])(\w+)=(\"\w+\"|'\w+'|\d+(?:\.\d+)?)", replace, message)
+    return worded(problem, spelled)
 
 
 def _treatment(expression: str) -> str:
@@ -55,29 +48,31 @@ def _treatment(expression: str) -> str:
     return f'--treatment "{expression}"' if plain else f"--treatment {shlex.quote(expression)}"
 
 
-def _column(code: str) -> str:
-    name = json.loads(code)
+def _column(name: str) -> str:
     return name if name.isidentifier() else '"{}"'.format(name.replace('"', '""'))
 
 
-def _literal(code: str) -> str:
-    value = json.loads(code)
-    return "'{}'".format(value.replace("'", "''")) if isinstance(value, str) else code
+def _sql(value: object) -> str:
+    return "'{}'".format(value.replace("'", "''")) if isinstance(value, str) else str(value)
 
 
 @contextmanager
 def naming(flags: Mapping[str, str]) -> Iterator[None]:
     """Inside, the arguments that errors and warnings name stand for these other ones."""
 
-    def renamed(message: object) -> str:
-        return re.sub(r"`(\w+)`", lambda m: f"`{flags.get(m[1], m[1])}`", str(message))
+    def rename(problem: object) -> None:
+        for kind, _, details in problem.parts if isinstance(problem, Message) else []:
+            if kind == "argument":
+                details[0] = flags.get(details[0], details[0])
 
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield
-    except OffPolicyError as error:
-        raise OffPolicyError(renamed(error)) from error
+    except Message as error:
+        rename(error)
+        raise
     finally:
         for warning in caught:
-            warnings.warn(renamed(warning.message), warning.category, stacklevel=1)
+            rename(warning.message)
+            warnings.warn(warning.message, stacklevel=1)

@@ -11,6 +11,7 @@ from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._errors import OffPolicyError, counted
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import Question
 
 _FEWEST_IN_STRATUM = 16
@@ -33,8 +34,8 @@ class BlockDraws(Draws):
         if question.variance == "jackknife" and not is_whole.all():
             large = counted(len(np.unique(block[~is_whole])), "large block")
             raise OffPolicyError(
-                f'variance="jackknife" is guaranteed only over many independent blocks, and this '
-                f'design has {large}. Use variance="hac".'
+                f"{arg('variance', 'jackknife')} is guaranteed only over many independent blocks, "
+                f"and this design has {large}. Use {arg('variance', 'hac')}."
             )
         self._sample, self._blocks = sample, blocks
         self.has_fixed_blocks = has_fixed_counts and bool((is_whole & randomized).any())

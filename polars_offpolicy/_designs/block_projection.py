@@ -14,6 +14,7 @@ from polars_offpolicy._designs.blocks import Blocks
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sample import LocalSets
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import arg
 
 _TOLERANCE = 1e-13
 _MOST_ROUNDS = 20_000
@@ -70,7 +71,7 @@ class BlockProjection:
         else:
             raise OffPolicyError(
                 "Nearly every averaged unit reads the same treatments, so the outcome cannot be "
-                'centred under this design. Use adjust="none".'
+                f"centred under this design. Use {arg('adjust', 'none')}."
             )
         by_cell = self._common(solution) * self._members.set_sums(deviation)
         by_set: Ints = np.bincount(self._cells.set_of_entry(), by_cell, self._sets.n_sets)

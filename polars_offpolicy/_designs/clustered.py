@@ -13,6 +13,7 @@ from polars_offpolicy._designs.bernoulli import BernoulliRandomization
 from polars_offpolicy._designs.protocol import Sampler
 from polars_offpolicy._errors import NotIdentifiedError
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
 
@@ -55,11 +56,11 @@ class ClusterRandomization(BernoulliRandomization):
             table.treated,
             cluster,
             f"The {table.question.treatment}",
-            "Under op.Clustered a cluster has one treatment. If units were randomized inside "
-            "their groups, use op.Blocked or op.Saturation.",
+            f"Under {api('Clustered')} a cluster has one treatment. If units were randomized "
+            f"inside their groups, use {api('Blocked')} or {api('Saturation')}.",
         )
         stated = self._stated if table.unknown is None else np.where(table.unknown, 0, self._stated)
-        self._require_even(stated, cluster, "`probability`", "A cluster has one coin.")
+        self._require_even(stated, cluster, arg("probability"), "A cluster has one probability.")
         return self.influence.merged(cluster)
 
     def require_own_treatment_apart(self, subject: str) -> None:
@@ -69,11 +70,12 @@ class ClusterRandomization(BernoulliRandomization):
         has_mates &= self.table.averaged_units & self.own_randomized
         if has_mates.any():
             raise NotIdentifiedError(
-                f"{subject} is not identified: {self.table.name_units(has_mates)} "
-                "share their cluster's coin with others in their influence set, so their own "
-                'treatment never moves alone. "mean", op.Derivative and exposures are identified; '
-                "op.Contrast(op.Exposure(own=1), op.Exposure(own=0)) is the effect of treating "
-                "a unit's whole cluster."
+                f"{subject} is not identified: {self.table.name_units(has_mates)} share their "
+                "cluster's treatment with others in their influence set, so their own treatment "
+                f'never moves alone. "mean", {api("Derivative")} and exposures are identified; '
+                f"{api('Contrast')}({api('Exposure')}({arg('own', 1)}), "
+                f"{api('Exposure')}({arg('own', 0)})) is the effect of treating a unit's whole "
+                "cluster."
             )
 
     @staticmethod

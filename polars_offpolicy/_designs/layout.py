@@ -12,8 +12,8 @@ from polars_offpolicy._designs.cells import Cells
 from polars_offpolicy._influence.sets import Sets
 
 UNSHARING = (
-    "Counting exposures in groups whose members differ in chance or eligibility",
-    "Use one chance for all members, or smaller groups",
+    "Counting exposures in groups whose members differ in probability or eligibility",
+    "Use one probability for all members, or smaller groups",
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, divide
 from polars_offpolicy._errors import DesignMismatchWarning, counted, warn
+from polars_offpolicy._parts import api, arg
 
 _FALSE_ALARM = 1e-3
 _MOST_DEVIATIONS = (-4, 8)  # a sum of squares has a long upper tail
@@ -74,13 +75,18 @@ def check_groups(pairs: float, variance: float) -> None:
     if variance < _LEAST_VARIANCE or low < pairs / np.sqrt(variance) < high:
         return
     seen, remedy = (
-        ("more", "each group drew a share, use op.Saturation; if it had one coin, op.Clustered")
+        (
+            "more",
+            f"each group drew a share, use {api('Saturation')}; if it was assigned as a whole, "
+            f"{api('Clustered')}",
+        )
         if pairs > 0
-        else ("less", "each group had a fixed count, use op.Blocked or op.Saturation")
+        else ("less", f"each group had a fixed count, use {api('Blocked')} or {api('Saturation')}")
     )
     warn(
-        f"The number treated in each influence group varies far {seen} than under the independent "
-        f"coin flips of `design`. A wrong design can bias every estimate badly. If {remedy}.",
+        f"The number treated in each influence group varies far {seen} than under the Bernoulli "
+        f"assignment of {arg('design')}. A wrong design can bias every estimate badly. If "
+        f"{remedy}.",
         DesignMismatchWarning,
     )
 
@@ -89,9 +95,10 @@ def warn_of_share(count: int, noun: str, seen: float, expected: float) -> None:
     """The warning itself."""
     digits = 0 if abs(seen - expected) > 0.02 else 2
     warn(
-        f"`design` treats {expected:.{digits}%} of {counted(count, noun)}, but {seen:.{digits}%} "
-        "of them are treated, which chance does not explain. A wrong design can bias every "
-        "estimate badly. Give the probabilities that were really used, check for filtered rows, "
-        "or use op.Blocked or op.Clustered if that is how treatment was assigned.",
+        f"{arg('design')} treats {expected:.{digits}%} of {counted(count, noun)}, but "
+        f"{seen:.{digits}%} of them are treated, which chance does not explain. A wrong design "
+        "can bias every estimate badly. Give the probabilities that were really used, check for "
+        f"filtered rows, or use {api('Blocked')} or {api('Clustered')} if that is how treatment "
+        "was assigned.",
         DesignMismatchWarning,
     )

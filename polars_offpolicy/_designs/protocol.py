@@ -17,6 +17,7 @@ from polars_offpolicy._designs.term import score
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sample import LocalSets, Sample
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import NULL, arg, phrase
 from polars_offpolicy._question.question import Policy, Question
 from polars_offpolicy._table.table import Table
 
@@ -43,7 +44,7 @@ class Randomization(ABC):
     """
 
     group_noun: ClassVar[str] = "block"
-    never_randomized: ClassVar[str] = "have `design` probability 0 or 1"
+    never_randomized: ClassVar[str] = f"have {arg('design')} probability 0 or 1"
 
     def __init__(self, table: Table, influence: Sets) -> None:
         self.table, self.influence = table, influence
@@ -53,7 +54,7 @@ class Randomization(ABC):
         self.first_unit: Ints | None = None
         self._policies: dict[Policy, Values | None] = {}
         if table.unknown is not None:
-            self.refuse_held(table.unknown, f"have a null {table.question.treatment}")
+            self.refuse_held(table.unknown, f"have {phrase('a null')} {table.question.treatment}")
         self._stated = self._read()
         self._randomized_units = self._find_randomized()
         self.sets = self._randomization_sets()
@@ -159,9 +160,9 @@ class Randomization(ABC):
         units = units & (averaged if own else self.influence.spread(averaged * 1.0) > 0)
         if units.any():
             raise OffPolicyError(
-                f"The experiment cannot say what another treatment would do for "
-                f'{self.table.name_units(units)}: they {fault}. Pass unrandomized="hold" to '
-                "keep them as they were under every policy, or correct their rows."
+                "The experiment cannot say what another treatment would do for "
+                f"{self.table.name_units(units)}: they {fault}. Pass {arg('unrandomized', 'hold')} "
+                "to keep them as they were under every policy, or correct their rows."
             )
 
     @remember_last
@@ -195,11 +196,11 @@ class Randomization(ABC):
         self._require_known(q, self._randomized_units, str(policy.probability))
         if self.group is not None and np.ndim(q):
             remedy = (
-                "Under this design a policy gives one chance to all units of a group. Average "
+                "Under this design a policy gives one probability to all units of a group. Average "
                 "the policy over each group, or choose groups that it does not split."
             )
             used = np.where(self.own_randomized, q, 0.5)
-            self._require_even(used, self.group, "A `target` or `baseline`", remedy)
+            self._require_even(used, self.group, f"A {arg('target')} or {arg('baseline')}", remedy)
         q = self._by_randomization_unit(q)
         for known in (self.probability, *self._policies.values()):
             if known is not None and np.all(np.abs(known - q) <= SAME_POLICY):
@@ -216,15 +217,16 @@ class Randomization(ABC):
         if forbidden.any():
             raise OffPolicyError(
                 f"The {table.question.treatment} gives {table.name_units(forbidden)} a treatment "
-                "that `design` forbids: treated with probability 0, or untreated with "
+                f"that {arg('design')} forbids: treated with probability 0, or untreated with "
                 "probability 1. Correct the probabilities, and use the treatment as assigned "
                 "rather than as taken up."
             )
         randomized = known & (probability > 0) & (probability < 1)
         if not randomized.any():
             raise OffPolicyError(
-                f"No unit was randomized: all {table.name_units(~randomized)} have a null "
-                f"{table.question.treatment} or {self.never_randomized}. Check `design`."
+                f"No unit was randomized: all {table.name_units(~randomized)} have "
+                f"{phrase('a null')} {table.question.treatment} or {self.never_randomized}. Check "
+                f"{arg('design')}."
             )
         return None if randomized.all() else randomized
 
@@ -232,7 +234,7 @@ class Randomization(ABC):
         lacking = np.isnan(probability) if units is None else np.isnan(probability) & units
         if lacking.any():
             raise OffPolicyError(
-                f"The {column} is null for {self.table.name_units(lacking)}. Give each "
+                f"The {column} is {NULL} for {self.table.name_units(lacking)}. Give each "
                 "randomized unit a probability."
             )
 

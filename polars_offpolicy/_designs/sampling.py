@@ -13,6 +13,7 @@ from polars_offpolicy._arrays import Floats, Ints
 from polars_offpolicy._designs.protocol import Sampler
 from polars_offpolicy._designs.registry import randomization_of
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
 from polars_offpolicy._question.estimands import is_whole
@@ -25,7 +26,9 @@ def sampler(
 ) -> Sampler:
     """Check a design once, for many draws."""
     if share is not None and not takes_share(design):
-        raise OffPolicyError("`share` is for op.Blocked. Other designs carry their own chances.")
+        raise OffPolicyError(
+            f"{arg('share')} is for {api('Blocked')}. Other designs carry their own probabilities."
+        )
     if not isinstance(design, Design):
         group, p = group_codes(units, None), probabilities(units, design, "design")
     else:
@@ -52,7 +55,9 @@ def generator(seed: int, purpose: str) -> np.random.Generator:
 def whole(value: int, name: str, least: int) -> int:
     """An argument that must be a whole number."""
     if not is_whole(value, least):
-        raise OffPolicyError(f"`{name}` is {value!r}; it must be a whole number from {least} up.")
+        raise OffPolicyError(
+            f"{arg(name)} is {literal(value)}; it must be a whole number from {least} up."
+        )
     return int(value)
 
 
@@ -71,16 +76,16 @@ def probabilities(units: pl.DataFrame, given: IntoProbabilities, role: str) -> F
     try:
         values = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError):
-        raise OffPolicyError(f"`{role}` must hold numbers, one for each unit.") from None
+        raise OffPolicyError(f"{arg(role)} must hold numbers, one for each unit.") from None
     if values.shape != (units.height,):
         raise OffPolicyError(
-            f"`{role}` has shape {values.shape} for {counted(units.height, 'unit')}. Give one "
+            f"{arg(role)} has shape {values.shape} for {counted(units.height, 'unit')}. Give one "
             "number, or one for each unit; several policies take one call each."
         )
     faulty = values[~((values >= 0) & (values <= 1))]
     if len(faulty):
         raise OffPolicyError(
-            f"`{role}` has {counted(len(faulty), 'value')} missing or outside [0, 1]: "
+            f"{arg(role)} has {counted(len(faulty), 'value')} missing or outside [0, 1]: "
             f"{examples(faulty[:6].tolist())}."
         )
     return values
@@ -106,7 +111,7 @@ def per_cluster(values: Floats, clusters: Ints, role: str) -> Floats:
     shared[clusters] = values
     if mixed := len(np.unique(clusters[shared[clusters] != values])):
         raise OffPolicyError(
-            f"`{role}` varies inside {counted(mixed, 'group')} of the design. "
-            "Give all units of a block or cluster the same value."
+            f"{arg(role)} varies inside {counted(mixed, 'group')} of the design. Give all units of "
+            "a block or cluster the same value."
         )
     return shared

@@ -21,6 +21,7 @@ from polars_offpolicy._errors import (
     require_choice,
     warn,
 )
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
 
@@ -55,8 +56,8 @@ class Saturation(Design):
             isinstance(number, Real) for pair in self.shares.items() for number in pair
         ):
             raise OffPolicyError(
-                "`shares` must map each share to its chance, as in {0.4: 0.5, 0.8: 0.5}, "
-                f"not {self.shares!r}."
+                f"{arg('shares')} must map each share to its probability, as in "
+                f"{literal({0.4: 0.5, 0.8: 0.5})}, not {literal(self.shares)}."
             )
         shares = {
             probability_of(share, "shares"): probability_of(probability, "shares")
@@ -65,16 +66,16 @@ class Saturation(Design):
         total = sum(shares.values())
         if abs(total - 1) > 1e-6:
             raise OffPolicyError(
-                f"The chances in `shares` add up to {total:g}, not 1. Give each share the "
-                "chance that a group draws it, as in {0.4: 0.5, 0.8: 0.5}."
+                f"The probabilities in {arg('shares')} add up to {total:g}, not 1. Give each share "
+                f"the probability that a group draws it, as in {literal({0.4: 0.5, 0.8: 0.5})}."
             )
         drawn = {
             share: probability / total for share, probability in shares.items() if probability > 0
         }
         if set(drawn) <= {0, 1}:
             raise OffPolicyError(
-                "With shares of only 0 and 1, whole groups are treated together. "
-                "Use op.Clustered(by, probability)."
+                "With shares of only 0 and 1, whole groups are treated together. Use "
+                f"{api('Clustered')}."
             )
         object.__setattr__(self, "shares", drawn)
 
@@ -109,8 +110,9 @@ class SaturationRandomization(ExchangeableRandomization):
         if len(impossible):
             raise OffPolicyError(
                 f"{self._describe(blocks, treated, impossible)}, a count that no saturation gives. "
-                "Check `shares` and `rounding`, and that the table has every unit that was "
-                'randomized. If each unit had its own coin, pass within="bernoulli".'
+                f"Check {arg('shares')} and {arg('rounding')}, and that the table has every unit "
+                "that was randomized. If each unit had a Bernoulli assignment, pass "
+                f"{arg('within', 'bernoulli')}."
             )
         return blocks
 
@@ -123,7 +125,7 @@ class SaturationRandomization(ExchangeableRandomization):
             if len(unlikely):
                 warn(
                     f"{self._describe(blocks, counts, unlikely)}, far from every saturation. A "
-                    "wrong design can bias every estimate badly: check `shares`.",
+                    f"wrong design can bias every estimate badly: check {arg('shares')}.",
                     DesignMismatchWarning,
                 )
                 return

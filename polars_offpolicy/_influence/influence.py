@@ -11,6 +11,7 @@ import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._influence.network import ResolvedNetwork, prepare
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.influence import InfluenceSpec, Network
 
@@ -63,8 +64,8 @@ class Influence(InfluenceSpec):
 
         if not isinstance(graph, igraph.Graph):
             raise OffPolicyError(
-                f"`graph` must be an igraph.Graph, not {type(graph).__name__}. "
-                "Convert it, or use Influence.from_edges."
+                f"{arg('graph')} must be an igraph.Graph, not {type(graph).__name__}. Convert it, "
+                f"or use {api('Influence.from_edges')}."
             )
         names = _vertex_ids(graph, id)
         ends = np.array(graph.get_edgelist(), dtype=np.int64).reshape(-1, 2)
@@ -80,7 +81,8 @@ class Influence(InfluenceSpec):
             isinstance(column, list | tuple) and column
         ):
             raise OffPolicyError(
-                f"Influence.from_groups takes a column name or an expression, not {column!r}."
+                f"{api('Influence.from_groups')} takes a column name or an expression, not "
+                f"{literal(column)}."
             )
         return cls(None, column)
 
@@ -130,8 +132,8 @@ def _vertex_ids(graph: igraph.Graph, attribute: str | None) -> pl.Series:
     if attribute not in graph.vs.attributes():
         raise OffPolicyError(
             f"The graph has no vertex attribute {attribute!r}; it has "
-            f"{examples(graph.vs.attributes()) or 'none'}. Name one as `id`, or pass id=None "
-            "to use vertex numbers."
+            f"{examples(graph.vs.attributes()) or 'none'}. Name one as {arg('id')}, or pass "
+            f"{arg('id', None)} to use vertex numbers."
         )
     try:
         names = pl.Series(graph.vs[attribute])

@@ -19,6 +19,7 @@ from polars_offpolicy._errors import (
 )
 from polars_offpolicy._influence.hops import within_hops
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import NULL, api, arg, phrase
 from polars_offpolicy._question.columns import exact_column
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table.ids import matchable, plain_ids
@@ -58,7 +59,10 @@ class Experiments:
         for name in shared:
             mine, theirs = self.keys[name], rows[f"key:{name}"]
             if mine.dtype != theirs.dtype or mine.dtype == pl.Categorical:
-                sides = {f"`experiment` column {name!r}": mine, f"edge column {name!r}": theirs}
+                sides = {
+                    f"{arg('experiment')} column {name!r}": mine,
+                    f"edge column {name!r}": theirs,
+                }
                 mine, theirs = matchable(sides)
             keys = keys.with_columns(mine.alias(f"key:{name}"))
             rows = rows.with_columns(theirs)
@@ -110,16 +114,22 @@ def prepare(network: Network, ids: Any) -> ResolvedNetwork:
     if isinstance(ids, pl.DataFrame) and ids.width == 1:
         ids = ids.to_series()
     if isinstance(ids, str | pl.Expr | pl.DataFrame | pl.LazyFrame):
-        raise OffPolicyError('`prepare` takes the ids themselves, such as df["user_id"].')
+        example = phrase('df["user_id"]')
+        raise OffPolicyError(
+            f"{api('Influence.prepare')} takes the ids themselves, such as {example}."
+        )
     try:
         ids = pl.Series(list(ids) if isinstance(ids, Set) else ids)
     except (TypeError, OverflowError) as error:
-        raise OffPolicyError("`prepare` takes ids that are all integers or all text.") from error
+        raise OffPolicyError(
+            f"{api('Influence.prepare')} takes ids that are all integers or all text."
+        ) from error
     ids = plain_ids(ids, "list of ids")
     if ids.has_nulls() or ids.is_empty():
         raise OffPolicyError(
-            f"`prepare` needs the table's ids, but got {counted(len(ids), 'value')} of which "
-            f"{ids.null_count():,} are null. Give each unit an id."
+            f"{api('Influence.prepare')} needs the table's ids, but got "
+            f"{counted(len(ids), 'value')} of which {ids.null_count():,} are {NULL}. Give each "
+            "unit an id."
         )
     return resolve(network, ids.unique(maintain_order=True), "list of ids")
 
@@ -163,7 +173,7 @@ def _without_nulls(edges: pl.DataFrame, network: Network) -> pl.DataFrame:
     whole = edges["source"].is_not_null() & edges["target"].is_not_null()
     broken = edges.filter(~whole).select("source", "target")
     described = (
-        f"{counted(broken.height, 'edge')} with a null {network.source.label!r} or "
+        f"{counted(broken.height, 'edge')} with {phrase('a null')} {network.source.label!r} or "
         f"{network.target.label!r}: {examples(broken.head(6).rows())}"
     )
     if not whole.any():
@@ -187,7 +197,7 @@ def _explain_no_ties(
     if edges.is_empty():
         warn(
             "The edge table has no rows, so no unit affects another. If that is meant, pass "
-            "influence=None."
+            f"{arg('influence', None)}."
         )
     elif min(tails.min(), heads.min()) < 0:
         raise OffPolicyError(

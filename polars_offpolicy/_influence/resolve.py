@@ -9,6 +9,7 @@ from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.network import Experiments, ResolvedNetwork, resolve
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import NULL, arg
 from polars_offpolicy._question.influence import InfluenceSpec, Network
 from polars_offpolicy._table.ids import matchable
 from polars_offpolicy._table.table import Table
@@ -49,8 +50,9 @@ def refuse_outsiders(table: Table, outside: pl.DataFrame) -> None:
         raise OffPolicyError(
             f"The influence sets hold {counted(len(members), 'id')} not in the "
             f"{table.question.unit}: {examples(members)}. Add a row with its treatment for each "
-            '(the outcome may be null), or pass unrandomized="hold" to keep them as they were '
-            "under every policy. To analyse a subset, use `by` rather than a filter."
+            f"(the outcome may be {NULL}), or pass {arg('unrandomized', 'hold')} to keep them as "
+            f"they were under every policy. To analyse a subset, use {arg('by')} rather than a "
+            "filter."
         )
 
 
@@ -61,9 +63,9 @@ def _warn_of_copies(table: Table, group: Ints, segment: Ints) -> None:
     mixed = parts.filter(pl.col("len") > 1).drop("segment")
     if mixed.height >= _FEWEST_COPIES and mixed.is_duplicated().mean() > _MOST_COPIES:  # type: ignore[operator]
         warn(
-            "The segments of `by` repeat the same groups with the same treatments, as a long "
-            "table of metrics does. Without `unit` each row counts as another unit, which "
-            "multiplies effects. Give `unit`, the id column."
+            f"The segments of {arg('by')} repeat the same groups with the same treatments, as a "
+            f"long table of metrics does. Without {arg('unit')} each row counts as another unit, "
+            f"which multiplies effects. Give {arg('unit')}, the id column."
         )
 
 

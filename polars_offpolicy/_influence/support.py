@@ -10,6 +10,7 @@ from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._influence.network import experiment_of, read_rows
 from polars_offpolicy._influence.resolve import experiments_of, influence_sets, refuse_outsiders
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import NULL, arg
 from polars_offpolicy._question.columns import Columns
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._table.ids import matchable
@@ -32,9 +33,10 @@ def read_support(table: Table, support: Support) -> tuple[pl.DataFrame, Sets]:
     for role, column in columns.items():
         if rows[role].has_nulls():
             raise OffPolicyError(
-                f"The support table's {column} is null in {counted(rows[role].null_count(), 'row')}"
-                f": {examples(rows.filter(pl.col(role).is_null()).select(*columns).head(6).rows())}"
-                ". Remove them; the constant term needs no row."
+                f"The support table's {column} is {NULL} in "
+                f"{counted(rows[role].null_count(), 'row')}: "
+                f"{examples(rows.filter(pl.col(role).is_null()).select(*columns).head(6).rows())}. "
+                "Remove them; the constant term needs no row."
             )
     named = {f"support table's {columns[role]}": rows[role] for role in ("unit", "member")}
     ids, unit_ids, member_ids = matchable({str(table.question.unit): table.ids, **named})
@@ -59,8 +61,8 @@ def read_support(table: Table, support: Support) -> tuple[pl.DataFrame, Sets]:
     beyond = sets.find(take(sets.set_of, unit) if sets.set_of is not None else unit, member) < 0
     if beyond.any():
         raise OffPolicyError(
-            f"The support has members outside the influence sets of "
-            f"{table.name_units(np.unique(unit[beyond]))}. Widen `influence`, or leave it out to "
-            "derive it from the support."
+            "The support has members outside the influence sets of "
+            f"{table.name_units(np.unique(unit[beyond]))}. Widen {arg('influence')}, or leave it "
+            "out to derive it from the support."
         )
     return found, sets

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, import_extra, require_choice
+from polars_offpolicy._parts import api, arg
 from polars_offpolicy._trust.numbers import number
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def plot(
         height: The same.
     """
     if not isinstance(result, pl.DataFrame | pl.LazyFrame):
-        raise OffPolicyError(f"`plot` takes a result frame, not {type(result).__name__}.")
+        raise OffPolicyError(f"{api('plot')} takes a result frame, not {type(result).__name__}.")
     require_choice("kind", kind, (None, *get_args(Kind)))
     import_extra("altair", "plot")
     from polars_offpolicy._plot.canvas import Canvas
@@ -78,11 +79,13 @@ def _kind_of(rows: pl.DataFrame, asked: str | None) -> str:
     fitting = [kind for kind, needs in _NEEDS.items() if set(needs) <= set(rows.columns)]
     if asked is not None and asked not in fitting:
         lacking = examples(name for name in _NEEDS[asked] if name not in rows.columns)
-        raise OffPolicyError(f"kind={asked!r} needs the columns {lacking}, which are not here.")
+        raise OffPolicyError(
+            f"{arg('kind', asked)} needs the columns {lacking}, which are not here."
+        )
     if not fitting:
         raise OffPolicyError(
-            f"A frame with the columns {examples(rows.columns)} is not a result to plot. Plot "
-            "what a call such as `curve` returns, with all its columns."
+            f"A frame with the columns {examples(rows.columns)} is not a result to plot. Plot what "
+            f"a call such as {api('curve')} returns, with all its columns."
         )
     if rows.is_empty():
         raise OffPolicyError("The result has no rows to plot. Check the filter.")
@@ -103,7 +106,7 @@ def _design_mark(design: object) -> tuple[float, str] | None:
     probabilities = probabilities[~np.isnan(probabilities)]
     if probabilities.size == 0 or probabilities.min() < 0 or probabilities.max() > 1:
         raise OffPolicyError(
-            "`design` marks a chance of treatment on the chart. Give a number in [0, 1], or the "
-            'values of a column, such as df["p"].'
+            f"{arg('design')} marks a probability of treatment on the chart. Give a number in [0, "
+            '1], or the values of a column, such as df["p"].'
         )
     return float(probabilities.mean()), "design" if np.ptp(probabilities) == 0 else "design (mean)"

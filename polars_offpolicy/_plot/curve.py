@@ -6,6 +6,7 @@ import altair as alt
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples
+from polars_offpolicy._parts import arg
 from polars_offpolicy._plot import canvas as shared
 from polars_offpolicy._plot.canvas import STATUS, UNRELIABLE, Canvas, chart_of
 from polars_offpolicy._plot.rows import keys_of, panels, quantity, varying
@@ -17,7 +18,7 @@ def draw(rows: pl.DataFrame, canvas: Canvas) -> alt.TopLevelMixin:
         named = rows.filter(pl.col("target").is_null())["policy"].unique(maintain_order=True)
         raise OffPolicyError(
             f"The policies {examples(named)} are not single numbers, so they have no place on a "
-            'curve. Use kind="estimates".'
+            f"curve. Use {arg('kind', 'estimates')}."
         )
     ends = ["conf", "band"] if "band_low" in rows.columns else ["conf"]
     values = ["estimate", *(f"{each}_{end}" for each in ends for end in ("low", "high"))]

@@ -37,7 +37,9 @@ def _risks(designs: pl.DataFrame, canvas: Canvas) -> alt.TopLevelMixin:
         chart = dots.encode(x=alt.X("risk:Q", **risk), color=colour)  # type: ignore[arg-type]
         return canvas.arrange([("", chart)], note, height_for(points.height))
     base = chart_of(points).encode(
-        x=alt.X("probability:Q", title="chance of treatment in the experiment").axis(format=".0%"),
+        x=alt.X("probability:Q", title="probability of treatment in the experiment").axis(
+            format=".0%"
+        ),
         y=alt.Y("risk:Q", **risk),  # type: ignore[arg-type]
     )
     dots = base.mark_circle(size=60, opacity=1).encode(color=colour)

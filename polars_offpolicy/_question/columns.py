@@ -10,6 +10,7 @@ from typing import TypeAlias
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, missing_column
+from polars_offpolicy._parts import arg, phrase
 
 IntoColumn: TypeAlias = str | pl.Expr
 IntoColumns: TypeAlias = IntoColumn | Sequence[IntoColumn]
@@ -26,7 +27,7 @@ class Column:
     dtype: pl.DataType
 
     def __str__(self) -> str:
-        return f"`{self.role}` column {self.label!r}"
+        return f"{arg(self.role)} column {self.label!r}"
 
 
 class Columns:
@@ -47,7 +48,7 @@ class Columns:
         found = self._expand(given, role)
         if len(found) != 1:
             raise OffPolicyError(
-                f"`{role}` must be one column, but selects {len(found)}: "
+                f"{arg(role)} must be one column, but selects {len(found)}: "
                 f"{examples(column.label for column in found)}."
             )
         return found[0]
@@ -80,8 +81,9 @@ class Columns:
             return [self._add(role, given, self._by_name(given, role), self.schema[given])]
         if not isinstance(given, pl.Expr):
             raise OffPolicyError(
-                f"`{role}` must be a column name or a Polars expression, not "
-                f"{type(given).__name__}. Add the values to the {self._table} and name that column."
+                f"{arg(role)} must be a column name or {phrase('a Polars expression')}, not "
+                f"{phrase(type(given).__name__)}. Add the values to the {self._table} and name "
+                "that column."
             )
         try:
             outputs = pl.LazyFrame(schema=self.schema).select(given).collect_schema()
@@ -89,9 +91,11 @@ class Columns:
             for name in given.meta.root_names():
                 self._by_name(name, role)
             reason = str(error).splitlines()[0]
-            raise OffPolicyError(f"`{role}` cannot be computed from {given}: {reason}") from error
+            raise OffPolicyError(
+                f"{arg(role)} cannot be computed from {given}: {reason}"
+            ) from error
         if not outputs:
-            raise OffPolicyError(f"`{role}` selects no column of the {self._table}: {given}.")
+            raise OffPolicyError(f"{arg(role)} selects no column of the {self._table}: {given}.")
         return [
             self._add(role, name, given if len(outputs) == 1 else pl.struct(given).struct[i], dtype)
             for i, (name, dtype) in enumerate(outputs.items())
@@ -105,7 +109,7 @@ class Columns:
     def _add(self, role: str, label: str, expression: pl.Expr, dtype: pl.DataType) -> Column:
         if dtype == pl.Object:
             raise OffPolicyError(
-                f"The `{role}` column {label!r} holds Python objects. Make it numbers or text."
+                f"The {arg(role)} column {label!r} holds Python objects. Make it numbers or text."
             )
         column = Column(role, label, f"#{len(self.needed)}", expression, dtype)
         self.needed.append(column)

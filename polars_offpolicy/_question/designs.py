@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 
 
@@ -34,7 +35,9 @@ class Design:
 
     def _require_groups(self) -> None:
         if self.by is None or (isinstance(self.by, list | tuple) and not self.by):
-            raise OffPolicyError(f"op.{type(self).__name__} needs `by`, the column of its groups.")
+            raise OffPolicyError(
+                f"{api(type(self).__name__)} needs {arg('by')}, the column of its groups."
+            )
 
 
 def probability_of(value: object, role: str) -> float:
@@ -43,9 +46,10 @@ def probability_of(value: object, role: str) -> float:
         number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise OffPolicyError(
-            f"`{role}` must be a probability, a column name or an expression, not {value!r}."
+            f"{arg(role)} must be a probability, a column name or an expression, not "
+            f"{literal(value)}."
         ) from None
     if not 0 <= number <= 1:
         hint = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
-        raise OffPolicyError(f"`{role}` is {value}, but a probability lies in [0, 1].{hint}")
+        raise OffPolicyError(f"{arg(role)} is {value}, but a probability lies in [0, 1].{hint}")
     return number

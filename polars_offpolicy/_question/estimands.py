@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias, get_args
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples
+from polars_offpolicy._parts import api, arg, literal, phrase
 
 Named: TypeAlias = Literal["mean", "treated", "control", "direct", "indirect", "total"]
 Range: TypeAlias = tuple[float | None, float | None]
@@ -33,8 +34,8 @@ class Derivative:
     def __post_init__(self) -> None:
         if not is_whole(self.k, 1) or self.k > _HIGHEST_DERIVATIVE:
             raise OffPolicyError(
-                f"op.Derivative takes a whole number from 1 up to {_HIGHEST_DERIVATIVE}, not "
-                f'{self.k!r}. The curve itself is estimand="mean".'
+                f"{api('Derivative')} takes a whole number from 1 up to {_HIGHEST_DERIVATIVE}, not "
+                f"{literal(self.k)}. The curve itself is {arg('estimand', 'mean')}."
             )
 
 
@@ -61,7 +62,8 @@ class Exposure:
     def __post_init__(self) -> None:
         if self.own is not None and (isinstance(self.own, pl.Expr) or self.own not in (0, 1)):
             raise OffPolicyError(
-                f"`own` must be 0, 1 or None, not {self.own!r}. An expression goes in `rule=`."
+                f"{arg('own')} must be 0, 1 or {literal(None)}, not {literal(self.own)}. An "
+                f"expression goes in {arg('rule')}."
             )
         object.__setattr__(self, "count", _checked_range(self.count, "count", float("inf")))
         object.__setattr__(self, "share", _checked_range(self.share, "share", 1))
@@ -69,7 +71,8 @@ class Exposure:
             _check_rule(self.rule)
         if not _conditions(self):
             raise OffPolicyError(
-                'op.Exposure needs `own`, `count`, `share` or `rule`. For no condition use "mean".'
+                f"{api('Exposure')} needs {arg('own')}, {arg('count')}, {arg('share')} or "
+                f'{arg("rule")}. For no condition use "mean".'
             )
 
 
@@ -83,8 +86,9 @@ class Contrast:
     def __post_init__(self) -> None:
         if not (isinstance(self.a, Exposure) and isinstance(self.b, Exposure)):
             raise OffPolicyError(
-                "op.Contrast takes two exposures, as in "
-                "op.Contrast(op.Exposure(own=1), op.Exposure(own=0))."
+                f"{api('Contrast')} takes two exposures, as in "
+                f"{api('Contrast')}({api('Exposure')}({arg('own', 1)}), "
+                f"{api('Exposure')}({arg('own', 0)}))."
             )
 
 
@@ -99,8 +103,9 @@ def checked_estimand(given: object) -> Estimand:
         if isinstance(given, str) and given == name:
             return name
     raise OffPolicyError(
-        f"`estimand` is {given!r}; it must be one of {', '.join(map(repr, get_args(Named)))}, "
-        "op.Derivative(k), op.Exposure(...) or op.Contrast(a, b)."
+        f"{arg('estimand')} is {literal(given)}; it must be one of "
+        f"{', '.join(map(repr, get_args(Named)))}, {api('Derivative')}(k), {api('Exposure')}(...) "
+        f"or {api('Contrast')}(a, b)."
     )
 
 
@@ -152,19 +157,24 @@ def _checked_range(given: object, name: str, most: float) -> Range | None:
         if 0 <= low <= high <= most:
             return ends[0], ends[1]
     raise OffPolicyError(
-        f"`{name}` must be a range (low, high) with 0 <= low <= high <= {most:g}, and None for "
-        f"an open end, not {given!r}."
+        f"{arg(name)} must be a range {phrase('(low, high)')} with 0 <= low <= high <= {most:g}, "
+        f"and {phrase('None')} for an open end, not {literal(given)}."
     )
 
 
 def _check_rule(rule: object) -> None:
     columns = examples(RULE_SCHEMA)
     if not isinstance(rule, pl.Expr):
-        raise OffPolicyError(f"`rule` must be a Polars expression over the columns {columns}.")
+        raise OffPolicyError(
+            f"{arg('rule')} must be {phrase('a Polars expression')} over the columns {columns}."
+        )
     try:
         dtypes = pl.LazyFrame(schema=RULE_SCHEMA).select(rule).collect_schema().dtypes()
     except pl.exceptions.PolarsError as error:
         reason = str(error).splitlines()[0]
-        raise OffPolicyError(f"`rule` can read only the columns {columns}: {reason}") from error
+        raise OffPolicyError(
+            f"{arg('rule')} can read only the columns {columns}: {reason}"
+        ) from error
     if dtypes != [pl.Boolean]:
-        raise OffPolicyError(f'`rule` must be one condition, such as pl.col("count") >= 2: {rule}.')
+        count = phrase('pl.col("count")')
+        raise OffPolicyError(f"{arg('rule')} must be one condition, such as {count} >= 2: {rule}.")

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, require_choice
+from polars_offpolicy._parts import api, arg, literal, phrase
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import is_whole
 
@@ -35,12 +36,15 @@ class Network:
         """Check the arguments against the edge table's schema."""
         require_choice("directed", directed, (False, True))
         if not is_whole(hops, 1):
-            raise OffPolicyError(f"`hops` is {hops!r}; it must be a whole number from 1 up.")
+            raise OffPolicyError(
+                f"{arg('hops')} is {literal(hops)}; it must be a whole number from 1 up."
+            )
         columns = Columns(edges, "edge table")
         ends = columns.one(source, "source"), columns.one(target, "target")
         if ends[0].expression.meta.eq(ends[1].expression):
             raise OffPolicyError(
-                f"`source` and `target` are both {ends[0].label!r}. Name the two ends of an edge."
+                f"{arg('source')} and {arg('target')} are both {ends[0].label!r}. Name the two "
+                "ends of an edge."
             )
         return cls(edges, *ends, directed, int(hops))
 
@@ -60,6 +64,7 @@ def checked_influence(given: object) -> InfluenceSpec | None:
     if given is None or isinstance(given, InfluenceSpec):
         return given
     raise OffPolicyError(
-        f"`influence` must be an op.Influence or None, not {type(given).__name__}. Wrap it in "
-        "op.Influence.from_edges, from_graph or from_groups."
+        f"{arg('influence')} must be an {api('Influence')} or {literal(None)}, not "
+        f"{phrase(type(given).__name__)}. Wrap it in {api('Influence.from_edges')}, "
+        f"{api('Influence.from_graph')} or {api('Influence.from_groups')}."
     )

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Columns, IntoColumn
 from polars_offpolicy._question.estimands import is_whole
 
@@ -43,6 +44,6 @@ def checked_order(given: object, role: str = "order") -> Order:
     if isinstance(given, str) and given in ("own", "complete"):
         return "own" if given == "own" else "complete"
     raise OffPolicyError(
-        f'`{role}` is {given!r}; it must be "own", a whole number from 1 up, "complete" or an '
-        "op.Support."
+        f'{arg(role)} is {literal(given)}; it must be "own", a whole number from 1 up, "complete" '
+        f"or {api('Support')}."
     )

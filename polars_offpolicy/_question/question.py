@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, require_choice
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
 from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand
@@ -107,7 +108,9 @@ def ask(
     require_choice("variance", variance, (*get_args(Variance), None))
     require_choice("unrandomized", unrandomized, get_args(Unrandomized))
     if not (isinstance(level, Real) and 0 < float(level) < 1):
-        raise OffPolicyError(f"`level` is {level!r}; it must lie between 0 and 1, as 0.95 does.")
+        raise OffPolicyError(
+            f"{arg('level')} is {literal(level)}; it must lie between 0 and 1, as 0.95 does."
+        )
     columns = Columns(frame)
     influence = checked_influence(influence)
     estimands = estimand if isinstance(estimand, list | tuple) else [estimand]
@@ -144,7 +147,7 @@ def ask(
 def require_outcome(question: Question) -> None:
     """For the calls that cannot do without one."""
     if not question.outcomes:
-        raise OffPolicyError("`outcome` is empty. Name at least one column.")
+        raise OffPolicyError(f"{arg('outcome')} is empty. Name at least one column.")
 
 
 def is_several(given: object) -> bool:
@@ -170,8 +173,8 @@ def _policy(columns: Columns, given: IntoPolicy, role: str, design: IntoPolicy) 
     if isinstance(given, Design):
         if not _same(given, design):
             raise OffPolicyError(
-                f"`{role}` is {given}, which is not the `design`. A policy is a probability, a "
-                "column, an expression, or the experiment's own design."
+                f"{arg(role)} is {given}, which is not the {arg('design')}. A policy is a "
+                "probability, a column, an expression, or the experiment's own design."
             )
         return Policy("design", None)
     probability = _probability(columns, given, role)
@@ -212,32 +215,36 @@ def _targets(columns: Columns, target: Any, design: IntoPolicy) -> tuple[Policy,
         listed = target if is_several(target) else [target]
         policies = [_policy(columns, each, "target", design) for each in listed]
     if not policies:
-        raise OffPolicyError("`target` is empty. Give at least one policy, such as target=0.8.")
+        raise OffPolicyError(
+            f"{arg('target')} is empty. Give at least one policy, such as {arg('target', 0.8)}."
+        )
     return tuple(policies)
 
 
 def _check_structure(question: Question) -> None:
     if not question.estimands:
-        raise OffPolicyError('`estimand` is empty. Give at least one, such as "mean".')
+        raise OffPolicyError(f'{arg("estimand")} is empty. Give at least one, such as "mean".')
     has_network = question.influence is not None and question.influence._network is not None
     if question.unit is None and (has_network or isinstance(question.order, Support)):
         raise OffPolicyError(
-            "Edges, graphs and supports name units by id, so give `unit`, the table's id column."
+            f"Edges, graphs and supports name units by id, so give {arg('unit')}, the table's id "
+            "column."
         )
     repeated = {key.label for key in question.by} & {key.label for key in question.experiment}
     if repeated:
         raise OffPolicyError(
-            f"{min(repeated)!r} is in both `by` and `experiment`. Keep it in `experiment` alone."
+            f"{min(repeated)!r} is in both {arg('by')} and {arg('experiment')}. Keep it in "
+            f"{arg('experiment')} alone."
         )
     if isinstance(question.order, Support) and question.design is not None:
         raise OffPolicyError(
-            "An op.Support lists products of independent coin flips, which "
-            f"op.{type(question.design).__name__} does not have. Give `order` as a degree."
+            f"{api('Support')} lists products of independent Bernoulli treatments, which "
+            f"{api(type(question.design).__name__)} does not have. Give {arg('order')} as a degree."
         )
     if question.variance == "bound" and not question.is_independent:
         raise OffPolicyError(
-            'variance="bound" is proven for independent coin flips only, not under '
-            f'op.{type(question.design).__name__}. Use variance="hac".'
+            f"{arg('variance', 'bound')} is proven for Bernoulli assignment only, not under "
+            f"{api(type(question.design).__name__)}. Use {arg('variance', 'hac')}."
         )
 
 
@@ -245,19 +252,21 @@ def _check_estimand(question: Question, estimand: Estimand) -> None:
     order = question.order
     if estimand == "total" and question.baseline is None:
         raise OffPolicyError(
-            '"total" is the treated under `target` minus the untreated under `baseline`. '
-            'Give a `baseline`, or use "direct" to compare them under one policy.'
+            f'"total" is the treated under {arg("target")} minus the untreated under '
+            f'{arg("baseline")}. Give a {arg("baseline")}, or use "direct" to compare them under '
+            "one policy."
         )
     if estimand == "indirect" and order == "own":
         raise OffPolicyError(
-            'order="own" assumes that there is no indirect effect. Use order=1 or higher.'
+            f"{arg('order', 'own')} assumes that there is no indirect effect. Use "
+            f"{arg('order', 1)} or higher."
         )
     if isinstance(estimand, Derivative):
         degree = 1 if order == "own" else order
         if isinstance(degree, int) and estimand.k > degree:
             raise OffPolicyError(
-                f"order={order!r} assumes that derivative {estimand.k} is zero. "
-                f"Use order={estimand.k} or higher."
+                f"{arg('order', order)} assumes that derivative {estimand.k} is zero. Use "
+                f"{arg('order', estimand.k)} or higher."
             )
     policies = (*question.targets, *([question.baseline] if question.baseline else []))
     if (
@@ -266,7 +275,7 @@ def _check_estimand(question: Question, estimand: Estimand) -> None:
         and any(policy.probability is None for policy in policies)
     ):
         raise OffPolicyError(
-            "Indirect effects and derivatives move one unit's chance at a time, which "
-            f"op.{type(question.design).__name__} as a policy cannot do. Give `target` and "
-            "`baseline` as probabilities."
+            "Indirect effects and derivatives move one unit's probability at a time, which "
+            f"{api(type(question.design).__name__)} as a policy cannot do. Give {arg('target')} "
+            f"and {arg('baseline')} as probabilities."
         )

@@ -8,6 +8,7 @@ from functools import cache
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read import numbers
 from polars_offpolicy._read.names import suggests_id
 from polars_offpolicy._read.numbers import AMBIGUOUS, PATTERNS, to_float, to_integer
@@ -180,7 +181,7 @@ class _Inference:
             elif facts["na"] and facts["codes"] == values and table.options.null_values is None:
                 warn(
                     f"Column {name!r} of {table.name} has NA in {counted(facts['na'], 'row')}, "
-                    "read as missing. If it is a code like the others, set `null_values`."
+                    f"read as missing. If it is a code like the others, set {arg('null_values')}."
                 )
             return as_text
         if facts["padded"] and not required:
@@ -204,10 +205,10 @@ class _Inference:
         other = "," if mark == "." else "."
         if strays.str.contains(PATTERNS[other]).all():
             problem = f"written with {other!r} as the decimal mark, not {mark!r}"
-            remedy = "Use one style, and check `decimal`."
+            remedy = f"Use one style, and check {arg('decimal')}."
         else:
             problem = "that cannot be read as a number"
-            remedy = "Correct them, or list words that mean missing in `null_values`."
+            remedy = f"Correct them, or list words that mean missing in {arg('null_values')}."
         shown = examples(strays.unique(maintain_order=True).head(6).str.slice(0, 40))
         self._refuse(name, f"has {counted(len(strays), 'value')} {problem}: {shown}. {remedy}")
 
@@ -224,10 +225,12 @@ class _Inference:
         readings = f"has values such as {value!r}, whose mark could be for decimals or thousands."
         if is_point and not in_use and table.separator != ";":
             if table.separator == "\t":  # spreadsheets write tabs in every locale
-                warn(f"Column {name!r} of {table.name} {readings} They are read as decimals; "
-                     "set `decimal` to say which.")  # fmt: skip
+                warn(
+                    f"Column {name!r} of {table.name} {readings} They are read as decimals; set "
+                    f"{arg('decimal')} to say which."
+                )
             return "."
-        self._refuse(name, f"{readings} Set `decimal` to '.' or ','.")
+        self._refuse(name, f"{readings} Set {arg('decimal')} to '.' or ','.")
         return None
 
     def _marks_in_use(self) -> set[str]:

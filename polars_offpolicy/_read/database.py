@@ -10,6 +10,7 @@ from urllib.parse import unquote
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, import_extra
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.failures import reason
 from polars_offpolicy._read.names import tidy_names
 from polars_offpolicy._read.options import ReadOptions
@@ -43,10 +44,12 @@ def open_database(uri: str, options: ReadOptions) -> Table:
         )
     engine = options.engine or engines[0]
     if engine not in engines:
-        raise OffPolicyError(f"For {scheme}, `engine` must be {examples(engines)}.")
+        raise OffPolicyError(f"For {scheme}, {arg('engine')} must be {examples(engines)}.")
     query = (options.query or "").strip().rstrip("; \t\r\n")
     if not query:
-        raise OffPolicyError(f"A {scheme} database needs a `query`, such as SELECT * FROM units.")
+        raise OffPolicyError(
+            f"A {scheme} database needs a {arg('query')}, such as SELECT * FROM units."
+        )
     if scheme == "sqlite":
         address = str(_sqlite_path(address))
     try:

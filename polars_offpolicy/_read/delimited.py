@@ -9,6 +9,7 @@ import re
 import polars as pl
 
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted, examples, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.dialect import SPACED_FIELD, SPACED_TAIL, SPACES, Dialect, sniff
 from polars_offpolicy._read.encoding import as_utf8
 from polars_offpolicy._read.files import File
@@ -81,8 +82,8 @@ def _report_commented_rows(file: File, dialect: Dialect) -> None:
     if rows.height:
         warn(
             f"{file.name} has {counted(rows.height, 'line')} of data starting with "
-            f"{dialect.comment!r} ({examples(rows['line'])}), left out as comments. "
-            "If they are rows, set `comment` to ''.",
+            f"{dialect.comment!r} ({examples(rows['line'])}), left out as comments. If they are "
+            f"rows, set {arg('comment')} to ''.",
             DroppedRowsWarning,
         )
 
@@ -192,9 +193,10 @@ def _require_rectangle(
     number, line, fields = rows.sort("number").row(0)
     remedy = (
         "The file may be truncated; export it again. If the row is complete, and its last cells "
-        "are empty, set `short_rows` to 'pad'."
+        f"are empty, set {arg('short_rows')} to 'pad'."
         if fields < dialect.width
-        else "Quote any text or number that holds the separator, or set `separator` or `skip_rows`."
+        else f"Quote any text or number that holds the separator, or set {arg('separator')} or "
+        f"{arg('skip_rows')}."
     )
     others = f" ({counted(rows.height, 'line')} in all are uneven)" if rows.height > 1 else ""
     raise OffPolicyError(

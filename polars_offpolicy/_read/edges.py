@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted, examples, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columns import meaningful_columns, typed
 from polars_offpolicy._read.failures import parsing
 from polars_offpolicy._read.identifiers import common_id_type
@@ -37,13 +38,17 @@ class EdgeColumns:
 
     def __post_init__(self) -> None:
         if (self.source is None) != (self.target is None):
-            raise OffPolicyError("Name both ends of the edges, `source` and `target`, or neither.")
+            raise OffPolicyError(
+                f"Name both ends of the edges, {arg('source')} and {arg('target')}, or neither."
+            )
         if self.friends and self.source is not None:
-            raise OffPolicyError("Give either `source` and `target`, or `friends`, not both.")
+            raise OffPolicyError(
+                f"Give either {arg('source')} and {arg('target')}, or {arg('friends')}, not both."
+            )
         if bool(self.friends) != (self.respondent is not None):
             raise OffPolicyError(
-                "A table of nominations needs both `respondent`, the column of who answered, and "
-                "`friends`, the columns of whom they named."
+                f"A table of nominations needs both {arg('respondent')}, the column of who "
+                f"answered, and {arg('friends')}, the columns of whom they named."
             )
 
 
@@ -128,15 +133,15 @@ def _ends(table: Table, columns: EdgeColumns, keep: list[str]) -> tuple[str, str
         names = names[1:]  # row numbers
     if len(names) != 2:
         raise OffPolicyError(
-            f"{table.name} has {counted(len(names), 'column')} ({examples(names)}). Name the "
-            "ends of the edges with `source` and `target`, or the columns of a survey with "
-            "`respondent` and `friends`."
+            f"{table.name} has {counted(len(names), 'column')} ({examples(names)}). Name the ends "
+            f"of the edges with {arg('source')} and {arg('target')}, or the columns of a survey "
+            f"with {arg('respondent')} and {arg('friends')}."
         )
     numeric_name = table.options.header is None and any(map(is_number, names))
     if table.header_assumed or numeric_name:
         raise OffPolicyError(
-            f"The first row of {table.name} ({examples(names)}) could be a header or an edge. "
-            "Set `header` to say which."
+            f"The first row of {table.name} ({examples(names)}) could be a header or an edge. Set "
+            f"{arg('header')} to say which."
         )
     return names[0], names[1]
 

@@ -6,6 +6,7 @@ import codecs
 import re
 
 from polars_offpolicy._errors import OffPolicyError, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.files import File
 
 _CHUNK = 1 << 22
@@ -69,7 +70,7 @@ def _decode(data: bytes, encoding: str, name: str) -> str:
             ) from None
         raise OffPolicyError(
             f"{name} is read as {encoding}, but line {line:,} has bytes from another encoding "
-            f"({data[error.start : error.end]!r}). Save it as UTF-8, or set `encoding`."
+            f"({data[error.start : error.end]!r}). Save it as UTF-8, or set {arg('encoding')}."
         ) from None
 
 
@@ -94,8 +95,8 @@ def _detect(data: bytes, name: str) -> str:
     guess = chardet.detect(b" ".join(words), include_encodings=_CODE_PAGES)["encoding"] or "cp1252"
     example = words[0].decode(guess, "replace").strip()[:40]
     warn(
-        f"{name} is not UTF-8 and does not say what it is. It is read as {guess}, which gives "
-        f"text such as {example!r}. If that is wrong, set `encoding`."
+        f"{name} is not UTF-8 and does not say what it is. It is read as {guess}, which gives text "
+        f"such as {example!r}. If that is wrong, set {arg('encoding')}."
     )
     return guess
 

@@ -17,6 +17,7 @@ from typing import IO
 from urllib.parse import unquote
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.options import Format
 
 _BY_SIGNATURE: dict[bytes, Format] = {
@@ -157,7 +158,8 @@ def detect_format(file: File) -> Format:
     start = file.bytes(1024)
     if start.startswith(b"SQLite format 3\0"):
         raise OffPolicyError(
-            f"{file.name} is a SQLite database. Name it sqlite:///{file.name}, with a `query`."
+            f"{file.name} is a SQLite database. Name it sqlite:///{file.name}, with a "
+            f"{arg('query')}."
         )
     for signature, format in _BY_SIGNATURE.items():
         # A column may be called PAR1; the binary formats are never all text.

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.encoding import as_utf8
 from polars_offpolicy._read.files import File
 from polars_offpolicy._read.names import match_column
@@ -65,8 +66,8 @@ def _edges(graph: Any, usual: tuple[str, ...], file: File, options: ReadOptions)
     if len(unfit):
         raise OffPolicyError(
             f"In {file.name}, the vertex attribute {attribute!r} is missing or repeated for "
-            f"{counted(len(unfit), 'node')} ({examples(unfit.unique(maintain_order=True))}). "
-            f"Set `vertex_id` to the attribute that holds the unit ids: {examples(attributes)}."
+            f"{counted(len(unfit), 'node')} ({examples(unfit.unique(maintain_order=True))}). Set "
+            f"{arg('vertex_id')} to the attribute that holds the unit ids: {examples(attributes)}."
         )
     ends = np.array(graph.get_edgelist(), dtype=np.int64).reshape(-1, 2)
     frame = pl.DataFrame({"source": ids.gather(ends[:, 0]), "target": ids.gather(ends[:, 1])})

@@ -10,6 +10,7 @@ from statistics import median_low
 import polars as pl
 
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted, examples, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.names import suggests_id, tidy_names, unnamed
 from polars_offpolicy._read.options import ReadOptions
 
@@ -62,8 +63,8 @@ def _report_full_rows(above: Sequence[Row], first: Row, table: str) -> None:
     if full:
         warn(
             f"The table in {table} is taken to start at {examples(first)}, which leaves out "
-            f"{counted(len(full), 'row')} as wide as it ({examples(full)}). Set `skip_rows` to "
-            "say where it starts.",
+            f"{counted(len(full), 'row')} as wide as it ({examples(full)}). Set "
+            f"{arg('skip_rows')} to say where it starts.",
             DroppedRowsWarning,
         )
 

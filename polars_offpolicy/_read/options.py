@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from polars_offpolicy._errors import OffPolicyError, require_choice
+from polars_offpolicy._parts import arg
 
 Format = Literal["csv", "json", "parquet", "arrow", "excel", "stata", "spss", "graphml", "gml"]
 Engine = Literal["adbc", "connectorx"]
@@ -41,19 +42,21 @@ class ReadOptions:
         separator, skip_rows = self.separator, self.skip_rows
         if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
             raise OffPolicyError(
-                f"`separator` is {separator!r}; it must be one ASCII character, such as ';'."
+                f"{arg('separator')} is {separator!r}; it must be one ASCII character, such as ';'."
             )
         if skip_rows is not None and (not isinstance(skip_rows, int) or skip_rows < 0):
-            raise OffPolicyError(f"`skip_rows` is {skip_rows!r}; it must be 0 or more.")
+            raise OffPolicyError(f"{arg('skip_rows')} is {skip_rows!r}; it must be 0 or more.")
         if self.comment and len(self.comment.encode()) > 5:
-            raise OffPolicyError(f"`comment` is {self.comment!r}; it must be a mark such as '#'.")
+            raise OffPolicyError(
+                f"{arg('comment')} is {self.comment!r}; it must be a mark such as '#'."
+            )
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
             except LookupError:
                 raise OffPolicyError(
-                    f"`encoding` is {self.encoding!r}; it must be the name of an encoding, such "
-                    "as 'utf-8', 'utf-16' or 'cp1252'."
+                    f"{arg('encoding')} is {self.encoding!r}; it must be the name of an encoding, "
+                    "such as 'utf-8', 'utf-16' or 'cp1252'."
                 ) from None
 
 

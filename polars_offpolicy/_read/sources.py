@@ -10,6 +10,7 @@ from typing import IO, Any
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columnar import open_arrow, open_json, open_parquet
 from polars_offpolicy._read.database import is_uri, open_database
 from polars_offpolicy._read.delimited import open_delimited
@@ -41,8 +42,8 @@ def open_table(source: Source | Frame, options: ReadOptions, *, edge_list: bool 
         return open_database(source, options)
     if options.query is not None:
         raise OffPolicyError(
-            "`query` needs a database URI as its source, such as postgresql://host/database "
-            "or sqlite:///file.db."
+            f"{arg('query')} needs a database URI as its source, such as "
+            "postgresql://host/database or sqlite:///file.db."
         )
     if isinstance(source, Frame):
         return Table("the frame", source.lazy(), options)
@@ -82,7 +83,7 @@ def _open_file(file: File, options: ReadOptions, edge_list: bool) -> Table:
         file = unpack(file)
         format = options.format or detect_format(file)
         if options.sheet is not None and format != "excel":
-            raise OffPolicyError(f"`sheet` is set, but {file.name} is not a workbook.")
+            raise OffPolicyError(f"{arg('sheet')} is set, but {file.name} is not a workbook.")
         if format == "csv":
             table = open_delimited(file, options, edge_list=edge_list)
         else:

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, import_extra, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._read.files import File
 from polars_offpolicy._read.layout import (
     SAMPLE_ROWS,
@@ -60,8 +61,8 @@ def _choose_sheet(book: Any, wanted: str | int | None, name: str) -> str:
     tables = [s.name for s in loaded if s.visible == "visible" and min(s.width, s.height) > 1]
     if len(tables) > 1:
         warn(
-            f"{name} has several sheets ({examples(tables)}), and {tables[0]!r} is read. "
-            "Set `sheet` to choose."
+            f"{name} has several sheets ({examples(tables)}), and {tables[0]!r} is read. Set "
+            f"{arg('sheet')} to choose."
         )
     return (tables or sheets)[0]
 

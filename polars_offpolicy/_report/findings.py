@@ -12,6 +12,7 @@ from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._errors import OffPolicyError, WorkLimitError
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import Question, ask, require_outcome
 from polars_offpolicy._table.table import Table, collect
 
@@ -22,7 +23,7 @@ class Effect:
 
     name: str
     meaning: str
-    result: pl.DataFrame | str
+    result: pl.DataFrame | Exception | str
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def find(frame: pl.DataFrame, arguments: dict[str, Any]) -> Findings:
     question = ask(frame, **arguments)
     require_outcome(question)
     if question.variance is None:
-        raise OffPolicyError('A report shows intervals. Use variance="hac".')
+        raise OffPolicyError(f"A report shows intervals. Use {arg('variance', 'hac')}.")
     table = Table(collect(frame, question), question)
     probabilities = _probabilities(table)
     along = curve(frame, **arguments)
@@ -77,20 +78,24 @@ def _probabilities(table: Table) -> Any:
 def _effects(
     frame: pl.DataFrame, arguments: dict[str, Any], question: Question, share: float
 ) -> list[Effect]:
-    def estimate(estimand: Any, target: Any, baseline: float | None = None) -> pl.DataFrame | str:
+    def estimate(
+        estimand: Any, target: Any, baseline: float | None = None
+    ) -> pl.DataFrame | Exception | str:
         asked: dict[str, Any] = arguments | {"target": target, "baseline": baseline}
         try:
             return transport(frame, **asked, estimand=estimand)
         except WorkLimitError:
             raise
         except OffPolicyError as error:
-            return str(error)
+            return error
 
     design, as_run = arguments["design"], "with everyone else treated as in the experiment"
     # A fixed count cannot move one unit at a time, so Bernoulli assignment stands in for it.
     is_independent = question.is_independent
-    around = as_run if is_independent else f"with everyone else treated at a chance of {share:.0%}"
-    indirect: pl.DataFrame | str = "The analysis assumes that there is none."
+    around = (
+        as_run if is_independent else f"with everyone else treated at a probability of {share:.0%}"
+    )
+    indirect: pl.DataFrame | Exception | str = "The analysis assumes that there is none."
     if question.influence is not None or not isinstance(question.order, str | int):
         indirect = estimate("indirect", design if is_independent else round(share, 2))
     return [

@@ -28,7 +28,7 @@ def report(
     frame: pl.DataFrame,
     *,
     title: str | None = None,
-    reword: Callable[[str], str] = str,
+    reword: Callable[[Exception | str], str] = str,
     **arguments: Any,
 ) -> str:
     """The page, from the arguments of `curve`. `reword` adapts the library's messages."""
@@ -38,9 +38,9 @@ def report(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OffPolicyWarning)
         found = find(frame, {"target": CURVE_TARGETS, **arguments})
-    distinct = {str(each.message): each.category for each in caught}
-    for message, category in distinct.items():
-        warnings.warn(message, category, stacklevel=2)
+    distinct = {str(each.message): each.message for each in caught}.values()
+    for message in distinct:
+        warnings.warn(message, stacklevel=2)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -98,7 +98,7 @@ def _contents(found: Findings) -> dict[str, Any]:
         "curve_table": tables.grid(found.curve, by_policy, tables.ESTIMATES | band | reliable),
         "effects": [
             (effect, None)
-            if isinstance(effect.result, str)
+            if not isinstance(effect.result, pl.DataFrame)
             else (effect, tables.grid(effect.result, named, effect_columns))
             for effect in found.effects
         ],
@@ -117,4 +117,4 @@ def _svg(chart: Any, number: int) -> str:
     """The renderer escapes all text. Its ids are made unique, since the charts share a page."""
     svg = import_extra("vl_convert", "plot").vegalite_to_svg(chart.to_dict(), allowed_base_urls=[])
     svg = re.sub(r' xmlns(?::xlink)?="[^"]*"', "", svg, count=2)
-    return re.sub(r'(<clipPath id="|clip-path="url\(#)', rf"\1chart{number}-", svg)
+    return re.sub(r'(<clipPath id="|clip-path="url\(#)', rf"\1chart{number}-", svg)  # plain text

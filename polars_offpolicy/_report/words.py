@@ -84,7 +84,7 @@ def curve_caption(question: Question, curve: pl.DataFrame) -> str:
     """What the curve shows."""
     less = f", less that under the policy {question.baseline.label}" if question.baseline else ""
     faded = "" if curve["reliable"].all() else " Grey marks estimates that should not be relied on."
-    return f"The mean outcome if each unit were treated with the same chance{less}.{faded}"
+    return f"The mean outcome if each unit were treated with the same probability{less}.{faded}"
 
 
 def _names(columns: tuple[Column, ...]) -> str:

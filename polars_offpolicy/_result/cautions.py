@@ -17,6 +17,7 @@ from polars_offpolicy._errors import (
     examples,
     warn,
 )
+from polars_offpolicy._parts import NULL, arg
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.estimands import Estimand, label_of
 from polars_offpolicy._table.table import Table
@@ -24,29 +25,32 @@ from polars_offpolicy._variance.degrees import RELIABLE_DF
 from polars_offpolicy._weights.weight import Weight
 
 OVERFLOW = (
-    "the weights or outcomes overflow or underflow, or all weights are zero. Use a lower `order`, "
-    "smaller influence sets, or a target nearer the design, and rescale extreme outcomes"
+    "the weights or outcomes overflow or underflow, or all weights are zero. Use a lower "
+    f"{arg('order')}, smaller influence sets, or a target nearer the design, and rescale extreme "
+    "outcomes"
 )
 UNCENTRED = (
     "one randomized treatment reaches every averaged unit, so there is nothing to centre on and "
-    'the estimate is that of adjust="none". Use smaller influence sets or larger segments'
+    f"the estimate is that of {arg('adjust', 'none')}. Use smaller influence sets or larger "
+    "segments"
 )
 _NO_COMPARISON = (
     "all units overlap, so the data hold no variance estimate. Use smaller influence sets or "
-    'larger segments, or under coin flips variance="bound"'
+    f"larger segments, or under Bernoulli assignment {arg('variance', 'bound')}"
 )
 _OVERFITTED = (
-    "the `covariates` are so many, for the number of independent units or groups, that they "
-    "absorb part of the effect. Use fewer, and no indicators of the groups that share treatments"
+    f"the {arg('covariates')} are so many, for the number of independent units or groups, that "
+    "they absorb part of the effect. Use fewer, and no indicators of the groups that share "
+    "treatments"
 )
 _FEW_EVENTS = (
     "the outcome is so rare or skewed that a handful of units decide the estimate. Cap extreme "
     "values, pool segments, or use a target nearer the design"
 )
 _FEW_DF = (
-    f"df is below {RELIABLE_DF}: a few large weights, hubs or groups decide the estimate, "
-    "and the interval may miss far more often than stated. Use a target nearer the design, a "
-    "lower `order`, or more units"
+    f"df is below {RELIABLE_DF}: a few large weights, hubs or groups decide the estimate, and the "
+    "interval may miss far more often than stated. Use a target nearer the design, a lower "
+    f"{arg('order')}, or more units"
 )
 
 
@@ -60,9 +64,9 @@ def warn_of_missing_outcomes(table: Table) -> None:
 def warn_of_missing(column: Column, count: int) -> None:
     """For an outcome with so many nulls."""
     warn(
-        f"The {column} is null or NaN in {counted(count, 'row')}. They leave the average (see "
+        f"The {column} is {NULL} or NaN in {counted(count, 'row')}. They leave the average (see "
         "n_dropped) and still affect their neighbours. If treatment can make an outcome go "
-        "missing the estimate is biased; if null means zero, fill it.",
+        f"missing the estimate is biased; if {NULL} means zero, fill it.",
         DroppedRowsWarning,
     )
 
@@ -70,8 +74,8 @@ def warn_of_missing(column: Column, count: int) -> None:
 def warn_of_overflow(policy: str, units: str) -> None:
     """For the units whose weights leave the range of floats."""
     warn(
-        f"Under policy {policy!r} the weight overflows for {units}. Use a lower `order`, smaller "
-        "influence sets, or a target nearer the design.",
+        f"Under policy {policy!r} the weight overflows for {units}. Use a lower {arg('order')}, "
+        "smaller influence sets, or a target nearer the design.",
         UnreliableWarning,
     )
 

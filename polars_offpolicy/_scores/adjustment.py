@@ -11,6 +11,7 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats, take
 from polars_offpolicy._designs.term import Term
 from polars_offpolicy._influence.sample import Sample
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._scores.centring import Centring
 from polars_offpolicy._scores.covariates import Regression
@@ -98,7 +99,8 @@ class Adjustment:
     def _derivatives(self, level: Term, whole: Weight, treated: Flags) -> list[Floats]:
         terms = [replace(level, sign=1.0, derivative=k) for k in range(level.derivative + 1)]
         weights = (
-            self._weigher.weigh([term], 'A level of adjust="hajek"', whole) for term in terms
+            self._weigher.weigh([term], f"A level of {arg('adjust', 'hajek')}", whole)
+            for term in terms
         )
         return [take(weight.values(treated), self.sample.unit) for weight in weights]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._parts import phrase
 
 EXACT_BITS = {pl.Float16: 11, pl.Float32: 24, pl.Float64: 53}
 PLAIN_NUMERAL = r"^(0|-?[1-9][0-9]*)$"
@@ -18,7 +19,7 @@ def plain_ids(ids: pl.Series, name: str) -> pl.Series:
     if dtype.is_float() or dtype.is_decimal():
         ids = _whole_numbers(ids, name)
     elif dtype.is_nested() or dtype in (pl.Boolean, pl.Object):
-        raise OffPolicyError(f"The {name} has type {dtype}. Ids must be integers or text.")
+        raise OffPolicyError(f"The {name} has type {phrase(dtype)}. Ids must be integers or text.")
     elif not (dtype.is_integer() or dtype == pl.Null):
         return ids
     narrow = ids.cast(pl.Int64, strict=False)
@@ -39,8 +40,8 @@ def matchable(named: dict[str, pl.Series]) -> list[pl.Series]:
             if ids.dtype == pl.String:
                 _require_plain_numerals(ids, name)
     else:
-        types = ", ".join(f"the {name} has type {ids.dtype}" for name, ids in named.items())
-        raise OffPolicyError(f"The ids cannot be matched: {types}. Cast them to one type.")
+        types = ", ".join(f"the {name} has type {phrase(ids.dtype)}" for name, ids in named.items())
+        raise OffPolicyError(f"The ids cannot be matched: {types}. Convert them to one type.")
     return [ids.cast(common) for ids in plain.values()]
 
 
@@ -51,9 +52,9 @@ def _whole_numbers(ids: pl.Series, name: str) -> pl.Series:
         rounded = ids.filter(ids.abs() >= 2.0**bits)
         if len(rounded):
             raise OffPolicyError(
-                f"The {name} has {counted(len(rounded), 'id')} too large for {dtype} to hold "
-                f"exactly: {examples(rounded)}. They may already be rounded; read them again as "
-                "integers or text."
+                f"The {name} has {counted(len(rounded), 'id')} too large for {phrase(dtype)} to "
+                f"hold exactly: {examples(rounded)}. They may already be rounded; read them again "
+                f"{phrase('as integers or text')}."
             )
     fractional = ids.filter(ids != ids.floor())
     if len(fractional):
@@ -72,6 +73,6 @@ def _require_plain_numerals(ids: pl.Series, name: str) -> None:
         raise OffPolicyError(
             f"The {name} is text and must be matched with numbers, but "
             f"{counted(len(unclear), 'id')} cannot be read as one number exactly: "
-            f"{examples(unclear.unique(maintain_order=True))}. Read both as text, or cast this "
+            f"{examples(unclear.unique(maintain_order=True))}. Read both as text, or convert this "
             "column to an integer type if the spelling does not matter."
         )

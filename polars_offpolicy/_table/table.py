@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, positions, take
-from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._errors import OffPolicyError, at_rows, counted, examples
+from polars_offpolicy._parts import NULL, arg
 from polars_offpolicy._question.columns import Column, exact_column
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._table import values
@@ -90,7 +91,7 @@ class Table:
         """The count and the first few of some units, for a message."""
         index = np.flatnonzero(units) if units.dtype == np.bool_ else units
         if self.ids is None:
-            return f"{counted(len(index), 'row')} (at index {examples(index[:6].tolist())})"
+            return f"{counted(len(index), 'row')} ({at_rows(index)})"
         ids = self.ids.gather(index[:1000]).unique(maintain_order=True)
         return f"{counted(len(index), 'unit')} ({examples(ids)})"
 
@@ -120,8 +121,8 @@ class Table:
             lacking = lacking if optional is None else lacking & ~optional
             if lacking.any():
                 raise OffPolicyError(
-                    f"The {column} is null for {self.name_units(lacking)}. Give each a group, "
-                    "if need be one of its own."
+                    f"The {column} is {NULL} for {self.name_units(lacking)}. Give each a group, if "
+                    "need be one of its own."
                 )
             keys[column.key] = key
         if self.experiment_of_unit is not None:
@@ -178,7 +179,7 @@ class Table:
         outcome = values.numbers(self.data[column.key], column)
         if np.isnan(outcome[0]) and np.isnan(outcome).all():
             raise OffPolicyError(
-                f"The {column} is null or NaN in all {counted(self.n_rows, 'row')}. Check the "
+                f"The {column} is {NULL} or NaN in all {counted(self.n_rows, 'row')}. Check the "
                 "join or query that produced it."
             )
         return outcome
@@ -188,8 +189,8 @@ class Table:
         if ids.has_nulls():
             rows = ids.is_null().arg_true()
             raise OffPolicyError(
-                f"The {column} is null in {counted(len(rows), 'row')} (at index "
-                f"{examples(rows)}). Give each row an id, or remove those rows."
+                f"The {column} is {NULL} in {counted(len(rows), 'row')} ({at_rows(rows)}). Give "
+                "each row an id, or remove those rows."
             )
         influence = self.question.influence
         prepared = None if influence is None else influence._prepared_ids
@@ -210,8 +211,8 @@ class Table:
             self._per_unit(values.treatments(self.data[treatment.key], treatment), treatment)
             raise OffPolicyError(
                 f"The {column} has repeated rows for {counted(len(repeated), 'unit')} "
-                f"({examples(repeated)}). Aggregate to one row per unit, or name the columns "
-                "that tell the rows apart in `by` or `experiment`."
+                f"({examples(repeated)}). Aggregate to one row per unit, or name the columns that "
+                f"tell the rows apart in {arg('by')} or {arg('experiment')}."
             )
         return ids.gather(self.row_of_unit)
 
@@ -224,8 +225,9 @@ class Table:
             noun = "treatments" if column.role == "treatment" else "values"
             raise OffPolicyError(
                 f"The {column} gives two {noun} to "
-                f"{self.name_units(np.unique(self.unit_of_row[differs]))}. A unit has one in "
-                "each experiment: correct the rows, or name separate experiments in `experiment`."
+                f"{self.name_units(np.unique(self.unit_of_row[differs]))}. A unit has one in each "
+                "experiment: correct the rows, or name separate experiments in "
+                f"{arg('experiment')}."
             )
         return units
 
@@ -238,6 +240,6 @@ def _indicators(series: pl.Series, column: Column) -> Floats:
         raise OffPolicyError(
             f"The {column} has {series.n_unique():,} categories, such as "
             f"{examples(series.unique(maintain_order=True))}; at most {_MOST_CATEGORIES} are "
-            "allowed. Cast it if it holds numbers, or merge the rare categories."
+            "allowed. Convert it if it holds numbers, or merge the rare categories."
         )
     return series.to_dummies().cast(pl.Float64).to_numpy()

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats
-from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._errors import OffPolicyError, at_rows, counted, examples
+from polars_offpolicy._parts import NULL, arg, part, phrase
 from polars_offpolicy._question.columns import Column
 
 WORD_PAIRS = (
@@ -21,6 +22,8 @@ WORD_PAIRS = (
     ("f", "t"),
     ("0", "1"),
 )
+_ONE_ARM = "treatment=pl.col({}) == {}"  # plain text
+_TWO_ARMS = "treatment=pl.col({}).replace_strict({{{}: 0, {}: 1}}, default=None)"  # plain text
 
 
 def treatments(values: pl.Series, column: Column) -> pl.Series:
@@ -35,8 +38,8 @@ def treatments(values: pl.Series, column: Column) -> pl.Series:
         raise _not_two_arms(numbers, column)
     if values.dtype not in (pl.String, pl.Categorical, pl.Enum):
         raise OffPolicyError(
-            f"The {column} has type {values.dtype}. It must be 0/1, Boolean, or words such as "
-            "treatment/control."
+            f"The {column} has type {phrase(values.dtype)}. It must be 0/1, {phrase('Boolean')}, "
+            "or words such as treatment/control."
         )
     text = values.cast(pl.String)
     spellings = text.drop_nulls().unique()
@@ -50,12 +53,17 @@ def treatments(values: pl.Series, column: Column) -> pl.Series:
 def numbers(values: pl.Series, column: Column) -> Floats:
     """Finite numbers, NaN where null."""
     if not (values.dtype.is_numeric() or values.dtype in (pl.Boolean, pl.Null)):
+        is_text = values.dtype == pl.String
+        cast = _remedy("as number", "pl.col({}).cast(pl.Float64)", column, is_text)
         raise OffPolicyError(
-            f"The {column} has type {values.dtype}, as in {examples(values.drop_nulls().head(3))}; "
-            f"it must be numeric. Convert it, for example with {code_of(column)}.cast(pl.Float64)."
+            f"The {column} has type {phrase(values.dtype)}, as in "
+            f"{examples(values.drop_nulls().head(3))}; it must be numeric. Convert it, for example "
+            f"with {cast}."
         )
     result = values.cast(pl.Float64).to_numpy()
-    refuse_rows(np.isinf(result), result, column, "infinite", "Correct them, or set them to null")
+    refuse_rows(
+        np.isinf(result), result, column, "infinite", f"Correct them, or set them to {NULL}"
+    )
     return result
 
 
@@ -76,14 +84,15 @@ def refuse_rows(
         first = values[rows[:6]]
         shown = "" if np.isnan(first).all() else f": {examples(first.tolist())}"
         raise OffPolicyError(
-            f"The {column} is {fault} in {counted(len(rows), 'row')}{shown} "
-            f"(at index {examples(rows[:6].tolist())}). {remedy}."
+            f"The {column} is {fault} in {counted(len(rows), 'row')}{shown} ({at_rows(rows)}). "
+            f"{remedy}."
         )
 
 
-def code_of(column: Column) -> str:
-    """A column as the user would type it."""
-    return f"pl.col({json.dumps(column.label, ensure_ascii=False)})"
+def _remedy(kind: str, code: str, column: Column, *details: object) -> str:
+    """Code on a column, which R and the command line write in their own languages."""
+    names = (json.dumps(each, ensure_ascii=False) for each in (column.label, *details))
+    return part(kind, code.format(*names), column.label, *details)
 
 
 def _not_two_arms(values: pl.Series, column: Column) -> OffPolicyError:
@@ -97,17 +106,17 @@ def wrong_arms(arms: pl.DataFrame, column: Column) -> OffPolicyError:
     controls = [arm for arm in found if str(arm).strip().lower() in ("control", "0", "0.0")]
     control = controls[0] if controls else found[0]
     treated = next((arm for arm in reversed(found) if arm != control), control)
-    name, one, zero = code_of(column), *(json.dumps(arm) for arm in (treated, control))
-    remedy = f"Say which is treated, as in treatment={name} == {one}."
+    one_arm = _remedy("one arm", _ONE_ARM, column, treated)
+    remedy = f"Say which is treated, as in {one_arm}."
     if len(found) > 2:
         listed += ", ..." * (len(found) > 5)
+        two_arms = _remedy("two arms", _TWO_ARMS, column, control, treated)
         remedy = (
-            f"To compare one arm with all the rest, pass treatment={name} == {one}. To compare "
-            f"two arms and keep the others as they were, pass treatment={name}.replace_strict("
-            f'{{{zero}: 0, {one}: 1}}, default=None) with unrandomized="hold", and as `design` '
-            "the chance of the second given either."
+            f"To compare one arm with all the rest, pass {one_arm}. To compare two arms and keep "
+            f"the others as they were, pass {two_arms} with {arg('unrandomized', 'hold')}, and as "
+            f"{arg('design')} the probability of the second given either."
         )
     return OffPolicyError(
-        f"The {column} must have two arms coded 0/1, Boolean or treatment/control, but has "
-        f"{counted(len(found), 'value')}: {listed}. {remedy}"
+        f"The {column} must have two arms coded 0/1, {phrase('Boolean')} or treatment/control, but "
+        f"has {counted(len(found), 'value')}: {listed}. {remedy}"
     )

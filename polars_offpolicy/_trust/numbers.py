@@ -6,6 +6,7 @@ from math import inf, isfinite
 from numbers import Real
 
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import arg, literal
 
 
 def number(given: object, role: str, above: float = -inf, below: float = inf) -> float:
@@ -15,4 +16,6 @@ def number(given: object, role: str, above: float = -inf, below: float = inf) ->
     limits = [
         f" {word} {end:g}" for word, end in (("above", above), ("below", below)) if isfinite(end)
     ]
-    raise OffPolicyError(f"`{role}` is {given!r}; it must be a finite number{' and'.join(limits)}.")
+    raise OffPolicyError(
+        f"{arg(role)} is {literal(given)}; it must be a finite number{' and'.join(limits)}."
+    )

@@ -18,6 +18,7 @@ from polars_offpolicy._designs.cells import Series
 from polars_offpolicy._designs.term import Term
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.estimands import Contrast, Estimand, label_of
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Policy
@@ -91,7 +92,7 @@ class Omitted:
         if self._same_sets and all(isinstance(each, TabulatedWeight) for each in (wide, narrow)):
             # Subtracting the weights themselves keeps the digits that their variances would lose.
             terms = [*wide.terms, *_negated(narrow.terms)]
-            square = variance_of(self.wide.weigh(terms, "`wider`", part_of=whole))
+            square = variance_of(self.wide.weigh(terms, arg("wider"), part_of=whole))
             noise = self._rounding**2 * size
         else:
             square, noise = size - wide.mean**2 - variance_of(narrow), self._rounding * size
@@ -107,9 +108,9 @@ class Omitted:
         except NotIdentifiedError as error:
             name = type(self._narrow.table.question.design).__name__
             raise NotIdentifiedError(
-                f"Under op.{name} the bias of {label_of(estimand)} at policy {target.label!r} "
-                "has no bound, since the design cannot see some terms of `wider`. Narrow "
-                f"`wider` to a model that is identified. For that model: {error}"
+                f"Under {api(name)} the bias of {label_of(estimand)} at policy {target.label!r} "
+                f"has no bound, since the design cannot see some terms of {arg('wider')}. Narrow "
+                f"{arg('wider')} to a model that is identified. For that model: {error.marked()}"
             ) from error
 
     def _beyond_exposure(self, estimand: Estimand, target: Policy, narrow: Weight) -> Floats:
@@ -118,9 +119,9 @@ class Omitted:
         if not design.is_independent:
             name = type(design.table.question.design).__name__
             raise OffPolicyError(
-                f"A larger influence as `wider` is not available for {label_of(estimand)} under "
-                f"op.{name}: the added members are not independent of those that the exposure "
-                'counts. Use an estimand such as "mean" or "direct".'
+                f"A larger influence as {arg('wider')} is not available for {label_of(estimand)} "
+                f"under {api(name)}: the added members are not independent of those that the "
+                'exposure counts. Use an estimand such as "mean" or "direct".'
             )
         # This refuses added members that were not randomized, unless they are to be held.
         for policy in filter(None, (target, design.table.question.baseline)):

@@ -12,6 +12,7 @@ from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._engine.evaluate import Evaluator, SampleModel, observed_rows
 from polars_offpolicy._errors import WorkLimitError, warn
 from polars_offpolicy._influence.sample import Averages, Sample
+from polars_offpolicy._parts import api
 from polars_offpolicy._variance.overlap import overlap_sums
 from polars_offpolicy._weights.weight import Weight
 
@@ -57,8 +58,8 @@ class Overlap:
             degree = overlap_sums(sets, np.ones((self.sample.n_rows, 1)))[:, 0]
         except WorkLimitError:
             warn(
-                "Counting overlapping pairs would pass op.options.max_work, so pairs count once "
-                "for each member they share. The overlap degree and the variance bounds are "
+                f"Counting overlapping pairs would pass {api('options.max_work')}, so pairs count "
+                "once for each member they share. The overlap degree and the variance bounds are "
                 "then larger than the exact ones."
             )
             degree = np.minimum(sets.sum(sets.reach), segments.each(segments.n))

@@ -16,6 +16,7 @@ from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._kernels import with_progress
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import IntoPolicy, Question
 from polars_offpolicy._result import cautions, intervals
 from polars_offpolicy._table.table import Table, collect
@@ -130,8 +131,8 @@ def best_probability(risk: Callable[[float], float], targets: list[float]) -> fl
     logs = np.array([log_risk(probability) for probability in tried])
     if logs.min() == _ABOVE_ANY_LOG:
         raise OffPolicyError(
-            "The variance bound overflows at every treatment probability. Use a lower `order`, "
-            "smaller influence sets, or targets that are closer together."
+            "The variance bound overflows at every treatment probability. Use a lower "
+            f"{arg('order')}, smaller influence sets, or targets that are closer together."
         )
     best = int(np.argmin(logs + 1e-12 * np.abs(tried - 0.5)))
     around = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]

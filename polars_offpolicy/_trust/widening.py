@@ -10,6 +10,7 @@ import polars as pl
 from polars_offpolicy._arrays import Floats, take
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._errors import OffPolicyError, counted, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.estimands import label_of
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._result import cautions, summary
@@ -85,8 +86,9 @@ def _transported(
     omitted = Omitted(evaluator.weigher, spec.wider)
     if omitted.is_empty:
         warn(
-            f"`wider` has no term that order={question.order!r} lacks on these influence sets, "
-            "so every bias bound is 0. Give a lower `order`, or a larger influence as `wider`."
+            f"{arg('wider')} has no term that {arg('order', question.order)} lacks on these "
+            f"influence sets, so every bias bound is 0. Give a lower {arg('order')}, or a larger "
+            f"influence as {arg('wider')}."
         )
     overlaps, found = Overlaps(evaluator, omitted.wide.design), []
     counts = map(len, (table.outcomes, question.estimands, question.targets))
@@ -117,6 +119,6 @@ def _check_outcome_bound(table: Table, bound: float | None) -> None:
         beyond = 0 if bound is None else int((np.abs(outcome) > bound).sum())
         if beyond:
             raise OffPolicyError(
-                f"The {column} passes outcome_bound={bound:g} in {counted(beyond, 'row')}, and "
-                f"reaches {np.nanmax(np.abs(outcome)):g}. Give a bound on its absolute value."
+                f"The {column} passes {arg('outcome_bound', bound)} in {counted(beyond, 'row')}, "
+                f"and reaches {np.nanmax(np.abs(outcome)):g}. Give a bound on its absolute value."
             )

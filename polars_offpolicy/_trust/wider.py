@@ -15,6 +15,7 @@ from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Column, Columns
 from polars_offpolicy._question.estimands import is_whole
 from polars_offpolicy._question.orders import Order, Support
@@ -24,7 +25,7 @@ from polars_offpolicy._weights.weigher import Weigher
 Degree: TypeAlias = Literal["complete"] | int
 IntoWider: TypeAlias = Degree | Influence
 
-UNSHARING = ("Comparing groups with the sets of `wider`", "Use smaller groups")
+UNSHARING = (f"Comparing groups with the sets of {arg('wider')}", "Use smaller groups")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,8 @@ class Wider:
         if not isinstance(order, Support) and rank(self.order_beside(order)) < rank(order):
             name = "wider" if self.influence is None else "wider_order"
             raise OffPolicyError(
-                f"{name}={self.order!r} is below order={order!r}, so it is not the wider model. "
-                'Give a higher order, "complete", or a larger influence.'
+                f"{arg(name, self.order)} is below {arg('order', order)}, so it is not the wider "
+                'model. Give a higher order, "complete", or a larger influence.'
             )
 
     def weigher(self, narrow: Weigher) -> Weigher:
@@ -57,7 +58,7 @@ class Wider:
         order = self.order_beside(narrow.order)
         if isinstance(narrow.order, Support) and rank(order) < narrow.support_degree:
             raise OffPolicyError(
-                f"The support has terms of {narrow.support_degree} members, which a `wider` "
+                f"The support has terms of {narrow.support_degree} members, which a {arg('wider')} "
                 f'order of {order} lacks. Give a higher order, or "complete".'
             )
         if self.influence is None:
@@ -70,8 +71,9 @@ class Wider:
         lacking = _not_inside(narrow.design.influence, wide.design.influence)
         if lacking.any():
             raise OffPolicyError(
-                f"`wider` leaves out members of the influence sets of {table.name_units(lacking)}. "
-                "It must hold every set: add the missing edges, or check their direction."
+                f"{arg('wider')} leaves out members of the influence sets of "
+                f"{table.name_units(lacking)}. It must hold every set: add the missing edges, or "
+                "check their direction."
             )
         return wide
 
@@ -83,12 +85,14 @@ def widen(
     if not isinstance(wider, Influence):
         if wider_order is not None:
             raise OffPolicyError(
-                "`wider_order` is the order on a larger influence. For the same influence, give "
-                "the order as `wider`."
+                f"{arg('wider_order')} is the order on a larger influence. For the same influence, "
+                f"give the order as {arg('wider')}."
             )
-        return question, Wider(_degree(wider, "wider", ", or a larger op.Influence"))
+        return question, Wider(_degree(wider, "wider", f", or a larger {api('Influence')}"))
     if wider._network is not None and question.unit is None:
-        raise OffPolicyError("The edges of `wider` name units by id, so give `unit`.")
+        raise OffPolicyError(
+            f"The edges of {arg('wider')} name units by id, so give {arg('unit')}."
+        )
     columns = Columns(frame)
     columns.needed = list(question.needed)
     groups = columns.many(wider._groups, "wider")
@@ -107,7 +111,7 @@ def _degree(given: object, role: str, also: str = "") -> Degree:
     if isinstance(given, str) and given == "complete":
         return "complete"
     raise OffPolicyError(
-        f'`{role}` is {given!r}; it must be a whole number from 1 up or "complete"{also}.'
+        f'{arg(role)} is {literal(given)}; it must be a whole number from 1 up or "complete"{also}.'
     )
 
 

@@ -10,6 +10,7 @@ from polars_offpolicy._arrays import Floats, Ints, take
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._kernels import kernel, run_chunks
 from polars_offpolicy._options import require_within
+from polars_offpolicy._parts import arg
 from polars_offpolicy._variance.covariance import Covariance
 from polars_offpolicy._variance.graph import DependencyGraph
 from polars_offpolicy._variance.overlap import pair_steps
@@ -32,7 +33,9 @@ def variance_bound(
 def _bound_sums(sets: Sets, observed_probability: Floats, values: Floats) -> Floats:
     """For each owner i, the sum over l of (u_i + u_l) (1 - P(z on the members they share))."""
     steps = _STEP_COST * pair_steps(sets)
-    require_within("max_work", steps, 'variance="bound"', 'Use variance="hac" or "jackknife"')
+    require_within(
+        "max_work", steps, arg("variance", "bound"), f'Use {arg("variance", "hac")} or "jackknife"'
+    )
     pooled = sets.pool(np.column_stack([np.ones(len(values)), values]))
     sums, holders = np.zeros_like(pooled), sets.transposed
     walk = (sets.offsets, sets.members, holders.offsets, holders.members, observed_probability)

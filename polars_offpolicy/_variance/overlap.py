@@ -13,6 +13,7 @@ from polars_offpolicy._arrays import Floats, Ints, take
 from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._kernels import kernel, prefetch, run_chunks
 from polars_offpolicy._options import require_within
+from polars_offpolicy._parts import arg
 
 _SMALLEST_HUB = 500
 _HUB_COUNTS = (2, 4, 8, 16, 32, 64)
@@ -50,7 +51,12 @@ def overlap_sums(
 
 def require_affordable(steps: float) -> None:
     """Refuse a pair pass that is too long."""
-    require_within("max_work", steps, 'variance="hac"', 'Use variance="jackknife", which is linear')
+    require_within(
+        "max_work",
+        steps,
+        arg("variance", "hac"),
+        f"Use {arg('variance', 'jackknife')}, which is linear",
+    )
 
 
 def pair_steps(sets: Sets) -> float:

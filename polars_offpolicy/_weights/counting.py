@@ -30,8 +30,8 @@ class Counter:
         influence, treated = design.influence, design.table.treated
         others = take(influence.sizes, influence.set_of) - 1
         steps = _STEP_COST * float((rest.sets.sizes * (others + 1.0)).sum())
-        task = "Counting exposures among members that differ in chance or eligibility"
-        require_within("max_work", steps, task, "Use one chance for all, or smaller sets")
+        task = "Counting exposures among members that differ in probability or eligibility"
+        require_within("max_work", steps, task, "Use one probability for all, or smaller sets")
         require_within(
             "max_members", (rest.sets.sizes * others).max() / 2, task, "Use smaller sets"
         )

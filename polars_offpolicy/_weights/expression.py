@@ -9,6 +9,7 @@ import polars.selectors as cs
 
 from polars_offpolicy._designs.term import score
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import api
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import probability_of
 from polars_offpolicy._question.orders import Support, checked_order
@@ -62,7 +63,9 @@ def weight_variance(
 def _combine(shifts: pl.Expr, ratios: pl.Expr, order: object, own: IntoColumn | None) -> pl.Expr:
     order = checked_order(order)
     if isinstance(order, Support):
-        raise OffPolicyError("The aggregation takes no op.Support. Use `weights` for one.")
+        raise OffPolicyError(
+            f"The aggregation takes no {api('Support')}. Use {api('weights')} for one."
+        )
     if order == "complete":
         return ratios.log().sum().exp()
     if order == "own":

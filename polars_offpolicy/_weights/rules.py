@@ -7,6 +7,7 @@ import polars as pl
 
 from polars_offpolicy._arrays import Flags, Ints, distinct, offsets_of, ragged_range
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.estimands import Exposure, condition_of, label_of
 
 UNKNOWN = 2  # the own treatment of a held unit whose treatment is null
@@ -53,4 +54,4 @@ class Rule:
         if not both.any():
             return None
         own, count, others = self._cases.select("own", "count", "others").row(int(both.argmax()))
-        return f"own={own} and {count} of {others} others are treated"
+        return f"{arg('own', own)} and {count} of {others} others are treated"

@@ -12,6 +12,7 @@ from polars_offpolicy._designs.layout import Layout
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
 from polars_offpolicy._errors import DroppedRowsWarning, NotIdentifiedError, OffPolicyError, warn
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.estimands import Derivative, Estimand
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
@@ -131,14 +132,16 @@ class Weigher:
                 lower = [at_order(self.design, term, order) for term in terms]
                 if not self._is_identified(self._build(lower)):
                     break
-                remedy = f"The highest order that is identified is {order}: pass order={order}"
+                remedy = (
+                    f"The highest order that is identified is {order}: pass {arg('order', order)}"
+                )
                 if order == _HIGHEST_ORDER_TRIED:
                     remedy = f"Orders up to {order} at least are identified: pass one of them"
             if lowest > 1 and remedy.startswith("No"):
                 remedy = "No order identifies this derivative"
         return (
-            f"{subject} is not identified at order={self.order!r}: for "
+            f"{subject} is not identified at {arg('order', self.order)}: for "
             f"{self.table.name_units(lacking)}, the design gives the treated count of the "
             f"influence set too few values. {remedy}. The design itself can always be the "
-            '`target`, for the mean or the "direct" effect as the experiment was run.'
+            f'{arg("target")}, for the mean or the "direct" effect as the experiment was run.'
         )

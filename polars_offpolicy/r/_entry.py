@@ -50,7 +50,7 @@ def _condition(problem: Exception, base: type[Exception]) -> dict[str, Any]:
     """NotIdentifiedError becomes the class offpolicy_not_identified_error."""
     kinds = [kind for kind in type(problem).__mro__ if issubclass(kind, base) and kind is not base]
     classes = ["offpolicy" + re.sub("([A-Z])", r"_\1", kind.__name__).lower() for kind in kinds]
-    return {"message": for_r(str(problem)), "classes": classes}
+    return {"message": for_r(problem), "classes": classes}
 
 
 def _run(request: dict[str, Any]) -> dict[str, Any] | None:

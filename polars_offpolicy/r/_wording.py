@@ -1,98 +1,79 @@
-"""The core's messages, reworded for someone who writes R. Users' own text is left alone."""
+"""The parts of a message, spelled for someone who writes R."""
 
 from __future__ import annotations
 
+import ast
 import json
 import re
-from collections.abc import Callable
 
-_Rule = tuple[str, str | Callable[[re.Match[str]], str]]
+from polars_offpolicy._errors import examples
+from polars_offpolicy._parts import Part, worded
 
-_STRING = r'"(?:[^"\\]|\\.)*"'
-_QUOTED = rf"(?<!\w)'(?:[^'\\]|\\.)*'|{_STRING}"
-_COLUMN = rf"pl\.col\(({_STRING})\)"
-_RENAMED = {"weights": "transport_weights", "curve": "policy_curve"}
-
-
-def _name(quoted: str) -> str:
-    name = json.loads(quoted)
-    return name if re.fullmatch(r"[^\W\d_][\w.]*", name) else f"`{name}`"
-
-
-def _two_arms(match: re.Match[str]) -> str:
-    return f"match({_name(match[1])}, c({match[2]}, {match[3]})) - 1"
-
-
-def _as_number(match: re.Match[str]) -> str:
-    """A factor's codes are not its numbers, and a date's text is not one."""
-    is_text = "has type String" in match.string
-    return f"as.numeric({f'as.character({_name(match[1])})' if is_text else _name(match[1])})"
-
-
-def _rows(match: re.Match[str]) -> str:
-    numbers = re.sub(r"\d+", lambda index: str(int(index[0]) + 1), match[1])
-    return f"at row{'s' * (',' in numbers)} {numbers}"
+_NAMES = {"weights": "transport_weights", "curve": "policy_curve", "Influence": "influence"}
+_PHRASES = {
+    "null": "NA",
+    "a null": "an NA",
+    "None": "NA",
+    "NoneType": "NULL",
+    "True": "TRUE",
+    "False": "FALSE",
+    "nan": "NaN",
+    "inf": "Inf",
+    "-inf": "-Inf",
+    "Boolean": "logical",
+    "String": "character or factor",
+    "Float64": "double",
+    "Int64": "integer",
+    "Datetime": "POSIXct",
+    "as integers or text": "as bit64::integer64 or text",
+    "a Polars expression": "an expression",
+    "(low, high)": "c(low, high)",
+    'df["user_id"]': "df$user_id",
+    'pl.col("count")': "count",
+}
 
 
-def _named_vector(match: re.Match[str]) -> str:
-    return "c(" + re.sub(r"([\d.]+): ", r'"\1" = ', match[1]) + ")"
+def for_r(problem: BaseException) -> str:
+    """An error or warning with R's names, values, row numbers and remedies."""
+    return worded(problem, _spelled)
 
 
-# At each place in a message the first rule that matches wins.
-_RULES: list[_Rule] = [
-    (
-        rf"{_COLUMN}\.replace_strict\(\{{({_STRING}|\S+): 0, ({_STRING}|\S+): 1\}}, default=None\)",
-        _two_arms,
-    ),
-    (rf"{_COLUMN}\.cast\(pl\.Float64\)", _as_number),
-    (_COLUMN, lambda m: _name(m[1])),
-    (r'df\["(\w+)"\]', r"df$\1"),
-    (_QUOTED, r"\g<0>"),
-    (r"at index (\d+(?:, \d+)*)", _rows),
-    (r"\{([\d.]+: [\d.]+(?:, [\d.]+: [\d.]+)*)\}", _named_vector),
-    (r"\bop\.options\.(\w+)", r"the option offpolicy.\1"),
-    (r"\b(?:op\.)?Influence\.(\w+)", r"influence_\1"),
-    (r"\ban op\.Influence\b", "an influence"),
-    (r"\b([Aa])n op\.(?=[B-DF-Z])", r"\1 "),
-    (r"(?:\bop\.|`)(weights|curve)\b`?", lambda m: f"`{_RENAMED[m[1]]}`"),
-    (r"\bop\.(?=\w)", ""),
-    (r"\bfrom_(graph|groups|edges)\b", r"influence_from_\1"),
-    (r"`prepare`", "`influence_prepare`"),
-    (r"(?<=\w)=(?=[\w\"'({\[.-])", " = "),
-    (r"(?<=\w)=`", "`"),
-    (r"\(low, high\)", "c(low, high)"),
-    (r"None for an open end", "NA for an open end"),
-    (r"(?<=\()None\b|\bNone(?=\))", "NA"),
-    (r"\bNone\b(?! of)", "NULL"),
-    (r"\bNoneType\b", "NULL"),
-    (r"\bTrue\b", "TRUE"),
-    (r"\bFalse\b", "FALSE"),
-    (r"\ba null\b(?! hypothesis)", "an NA"),
-    (r"(?<!`)\bnull\b(?![`=]| hypothesis)", "NA"),
-    (r"\bnan\b", "NaN"),
-    (r"\binf\b", "Inf"),
-    (r"\bBoolean\b", "logical"),
-    (r"\bString\b", "character or factor"),
-    (r"\bFloat64\b", "double"),
-    (r"\bInt64\b", "integer"),
-    (r"\bDatetime\([^)]*\)", "POSIXct"),
-    (r"\bas integers or text\b", "as bit64::integer64 or text"),
-    (r"\ba Polars expression\b", "an expression"),
-    (r"\bInfluence\b(?! set)", "influence"),
-    (r"\bCast\b", "Convert"),
-    (r"\bcast\b", "convert"),
-]
-_COMPILED = [(re.compile(pattern), replacement) for pattern, replacement in _RULES]
-_ANY = re.compile("|".join(f"(?:{pattern})" for pattern, _ in _RULES))
+def _spelled(part: Part) -> str | None:
+    match [part.kind, *part.details]:
+        case ["argument", name, code]:
+            return f"{name} = {_literal(code)}"
+        case ["name", name] if name.startswith("options."):
+            return f"the option offpolicy.{name.removeprefix('options.')}"
+        case ["name", name]:
+            return "_".join(_NAMES.get(word, word) for word in name.split("."))
+        case ["literal"]:
+            return _literal(part.python)
+        case ["phrase"]:  # a type is looked up without its parameters, as in Datetime(...)
+            return _PHRASES.get(part.python) or _PHRASES.get(part.python.partition("(")[0])
+        case ["rows", *rows]:
+            return f"at row{'s' * (len(rows) > 1)} {examples(int(row) + 1 for row in rows)}"
+        case ["as number", column, is_text]:  # a factor's codes are not its numbers
+            return f"as.numeric({f'as.character({_name(column)})' if is_text else _name(column)})"
+        case ["one arm", column, treated]:
+            return f"treatment = {_name(column)} == {json.dumps(treated, ensure_ascii=False)}"
+        case ["two arms", column, *arms]:
+            listed = json.dumps(arms, ensure_ascii=False)[1:-1]
+            return f"treatment = match({_name(column)}, c({listed})) - 1"
+    return None
 
 
-def for_r(message: str) -> str:
-    """A message with R's names, values, row numbers and remedies."""
-    return _ANY.sub(_reworded, message)
+def _name(column: str) -> str:
+    is_plain = re.fullmatch(r"[^\W\d_][\w.]*", column)
+    return column if is_plain else "`{}`".format(column.replace("\\", "\\\\").replace("`", "\\`"))
 
 
-def _reworded(place: re.Match[str]) -> str:
-    for pattern, replacement in _COMPILED:
-        if match := pattern.match(place.string, place.start()):
-            return replacement(match) if callable(replacement) else match.expand(replacement)
-    return place[0]
+def _literal(code: str, none: str = "NULL") -> str:
+    try:
+        value = ast.literal_eval(code)
+    except (ValueError, SyntaxError):
+        value = ...
+    if isinstance(value, dict):
+        return f"c({', '.join(f'{json.dumps(str(key))} = {held}' for key, held in value.items())})"
+    if isinstance(value, list | tuple):
+        return f"c({', '.join(_literal(repr(each), 'NA') for each in value)})"
+    return none if value is None else _PHRASES.get(code, code)

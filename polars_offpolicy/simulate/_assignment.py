@@ -10,6 +10,7 @@ from polars_offpolicy._designs.sampling import (
     sampler,
 )
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.designs import Design
 
 
@@ -30,5 +31,5 @@ def assign(
         seed: The same seed gives the same draw.
     """
     if not isinstance(units, pl.DataFrame) or units.is_empty():
-        raise OffPolicyError("`units` must be a Polars DataFrame with a row for each unit.")
+        raise OffPolicyError(f"{arg('units')} must be a Polars DataFrame with a row for each unit.")
     return pl.Series("z", sampler(units, design, share)(generator(seed, "assignment")), pl.Int64)

@@ -23,6 +23,7 @@ from polars_offpolicy._designs.sampling import (
 )
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, counted, require_choice
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import Design
 from polars_offpolicy._question.estimands import Contrast, Estimand, Exposure, checked_estimand
@@ -122,12 +123,13 @@ class Experiment:
         if isinstance(estimand, str) and estimand != "mean" and self._coins.mates.any():
             raise NotIdentifiedError(
                 f'"{estimand}" sets a unit\'s own treatment alone, but some units share their '
-                'cluster\'s coin with their influence set. Use "mean" or op.Derivative.'
+                'cluster\'s treatment with their influence set. Use "mean" or '
+                f"{api('Derivative')}."
             )
         if estimand == "total":
             if baseline is None:
                 raise OffPolicyError(
-                    'The estimand "total" needs a `baseline` for its control side.'
+                    f'The estimand "total" needs a {arg("baseline")} for its control side.'
                 )
             treated = self._expected(target, "target", "treated")
             return treated - self._expected(baseline, "baseline", "control")
@@ -139,8 +141,8 @@ class Experiment:
             policy = policy._probability
         if isinstance(policy, Design):
             raise OffPolicyError(
-                f"The simulator has true answers for coin flips only. Give `{role}` as "
-                "probabilities, or average `y` over `replicate` for the design itself."
+                f"The simulator has true answers for Bernoulli assignment only. Give {arg(role)} "
+                "as probabilities, or average `y` over `replicate` for the design itself."
             )
         p = probabilities(self.population.units, policy, role)
         if self._clusters is not None:
@@ -216,7 +218,10 @@ def experiment(
 def _population(graph: Any, n: int | None, mean_degree: float | None, seed: int) -> Population:
     if isinstance(graph, Population | pl.DataFrame | pl.LazyFrame):
         if n is not None or mean_degree is not None:
-            raise OffPolicyError("This `graph` has its own size. Leave out `n` and `mean_degree`.")
+            raise OffPolicyError(
+                f"This {arg('graph')} has its own size. Leave out {arg('n')} and "
+                f"{arg('mean_degree')}."
+            )
         return graph if isinstance(graph, Population) else _graphs.from_edges(graph)
     require_choice("graph", graph, [*_GRAPHS, "groups"])
     n, degree = 1000 if n is None else n, 4 if mean_degree is None else mean_degree

@@ -15,6 +15,7 @@ import polars as pl
 from polars_offpolicy._arrays import Ints
 from polars_offpolicy._designs.sampling import generator, whole
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import probability_of
 from polars_offpolicy._question.influence import Network
@@ -82,14 +83,16 @@ def from_edges(
     both = pl.concat([column.alias("unit") for column in columns[:2]])
     units = both.unique().sort() if ids is None else columns[2].unique(maintain_order=True)
     if units.is_empty():
-        raise OffPolicyError("There are no units. Give some edges, or list the units in `ids`.")
+        raise OffPolicyError(
+            f"There are no units. Give some edges, or list the units in {arg('ids')}."
+        )
     lookup = pl.DataFrame({"unit": units}).with_row_index()
     found = both.to_frame().join(lookup, on="unit", how="left", maintain_order="left")["index"]
     if found.has_nulls():
         unknown = both.filter(found.is_null()).unique(maintain_order=True)
         raise OffPolicyError(
-            f"The edges hold {counted(len(unknown), 'id')} not in `ids`: {examples(unknown)}. "
-            "Add them, or drop their edges."
+            f"The edges hold {counted(len(unknown), 'id')} not in {arg('ids')}: "
+            f"{examples(unknown)}. Add them, or drop their edges."
         )
     tails, heads = found.to_numpy().astype(np.int64).reshape(2, -1)
     return of_edges(units, tails, heads, directed)
@@ -111,7 +114,8 @@ def _seeded(build: Callable[[], igraph.Graph], seed: int) -> Population:
 def _checked_degree(n: int, mean_degree: float) -> float:
     if finite(mean_degree, "mean_degree", 0) > whole(n, "n", 1) - 1:
         raise OffPolicyError(
-            f"`mean_degree` is {mean_degree}, but among {counted(n, 'unit')} it is at most {n - 1}."
+            f"{arg('mean_degree')} is {mean_degree}, but among {counted(n, 'unit')} it is at most "
+            f"{n - 1}."
         )
     return mean_degree
 
@@ -119,6 +123,6 @@ def _checked_degree(n: int, mean_degree: float) -> float:
 def _half_degree(n: int, mean_degree: float) -> int:
     if _checked_degree(n, mean_degree) % 2 or mean_degree == 0:
         raise OffPolicyError(
-            f"`mean_degree` is {mean_degree}; this graph needs one of 2, 4, 6, ..."
+            f"{arg('mean_degree')} is {mean_degree}; this graph needs one of 2, 4, 6, ..."
         )
     return int(mean_degree) // 2

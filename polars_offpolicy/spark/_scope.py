@@ -60,7 +60,7 @@ def _stand_in(influence: InfluenceSpec | None) -> tuple[InfluenceSpec | None, Da
 
 def _require_covered(question: Question) -> None:
     if question.design is not None:
-        remedy = "It takes coin flips, with `design` as a number or a column"
+        remedy = "It takes Bernoulli assignment, with `design` as a number or a column"
         raise _refusal(f"op.{type(question.design).__name__}", remedy)
     if isinstance(question.order, Support):
         raise _refusal("op.Support", 'Give `order` as "own", a degree or "complete"')

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::polars_offpolicy.OffPolicyWarni
         ("--design 0,5", "with a point"),
         ("--design clustered", "--design clustered needs --design-by"),
         ("--probability 0.5", "--probability goes with --design clustered"),
-        ("--design saturation --design-by city --shares 0.4", "with its chance"),
+        ("--design saturation --design-by city --shares 0.4", "with its probability"),
         ('--estimand \'open("x", "w")\'', "--estimand is"),
         ("--estimand total", "Give a --baseline"),
         ("--estimand indirect --order own", "--order own assumes"),

@@ -317,5 +317,5 @@ def test_unidentified_targets_say_what_can_be_estimated():
     with pytest.raises(op.NotIdentifiedError, match=r'but "own".*design itself'):
         op.transport(fixed.units, "y", "z", design=fixed.design, order=1, **asked)
     whole = op.simulate.experiment(graph=villages, design=op.Clustered("group", 0.5))
-    with pytest.raises(op.NotIdentifiedError, match="share their cluster's coin"):
+    with pytest.raises(op.NotIdentifiedError, match="share their cluster's treatment"):
         op.transport(whole.units, "y", "z", design=whole.design, estimand="direct", **asked)

@@ -50,7 +50,7 @@ def test_noise_and_heterogeneity_have_the_stated_size():
         (lambda: simulate.experiment(graph=simulate.groups(9).with_columns(y=1)), "column 'y'"),
         (lambda: simulate.experiment(9).outcomes([2] * 9), "0 or 1"),
         (lambda: simulate.experiment(9).truth([0.2, 0.8]), "one call each"),
-        (lambda: simulate.experiment(9).truth(Blocked()), "coin flips only"),
+        (lambda: simulate.experiment(9).truth(Blocked()), "Bernoulli assignment only"),
         (lambda: simulate.experiment(9).truth(1, estimand=Exposure(own=1)), "exposures"),
         (lambda: simulate.experiment(9).truth(1, estimand="total"), "baseline"),
         (lambda: simulate.Contagion(rate=2), "rate"),

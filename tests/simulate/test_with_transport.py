@@ -45,5 +45,5 @@ def test_the_mean_estimate_is_the_truth(graph, clustered, estimand):
 @pytest.mark.parametrize("estimand", EFFECTS)
 def test_own_effects_have_no_truth_when_a_cluster_moves_together(estimand):
     sim = op.simulate.experiment(20, graph="groups", design=op.Clustered("group", 0.5))
-    with pytest.raises(op.OffPolicyError, match="share their cluster's coin"):
+    with pytest.raises(op.OffPolicyError, match="share their cluster's treatment"):
         sim.truth(0.8, 0.5, estimand)

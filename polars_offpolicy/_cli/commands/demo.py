@@ -15,11 +15,11 @@ A simulated experiment: {units:,} users with {edges:,} friendships, each treated
 {design}. Outcomes depend on friends' treatments too. How would the average outcome change if
 the probability were `target` instead?
 
-"""
+"""  # plain text
 _CONCLUSION = """
 `estimate` uses the friendships and this one experiment. `truth` comes from the simulator.
 `ignoring_spillover` is what the same data say if users are taken to be independent.
-"""
+"""  # plain text
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     if arguments.units < 20:
-        raise op.OffPolicyError(f"`units` is {arguments.units}; it must be at least 20.")
+        raise op.OffPolicyError(f"--units is {arguments.units}; it must be at least 20.")
     experiment = op.simulate.experiment(
         arguments.units, design=_DESIGN, noise=1.0, seed=arguments.seed
     )
@@ -72,7 +72,7 @@ def _compared(experiment: "op.simulate.Experiment") -> pl.DataFrame:
 def _save(folder: Path, tables: dict[str, pl.DataFrame]) -> None:
     for name in tables:
         if (folder / name).exists():  # it could be someone's real extract
-            raise op.OffPolicyError(f"{folder / name} exists already. Give `save` another folder.")
+            raise op.OffPolicyError(f"{folder / name} exists already. Give --save another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         with output.replacing(folder / name) as stream:

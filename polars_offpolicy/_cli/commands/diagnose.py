@@ -25,5 +25,5 @@ def run(arguments: Namespace) -> None:
         try:
             arguments.order = [values.order(each) for each in values.split_commas(arguments.order)]
         except ArgumentTypeError as error:
-            raise op.OffPolicyError(f"In `order`, {error}.") from error
+            raise op.OffPolicyError(f"In --order, {error}.") from error
     output.deliver(arguments, lambda: wider.answer(op.diagnose, arguments, "outcome_bound"))

@@ -26,10 +26,10 @@ def run(arguments: Namespace) -> None:
     from polars_offpolicy._report import report
 
     if arguments.estimand:
-        raise op.OffPolicyError("A report chooses its own estimands. Leave out `estimand`.")
+        raise op.OffPolicyError("A report chooses its own estimands. Leave out --estimand.")
     path = None if arguments.output == "-" else output.destination(arguments)
     if path and Path(arguments.output).suffix.lower() not in (".html", ".htm"):
-        raise op.OffPolicyError(f"`output` must end in .html: {path.name}.")
+        raise op.OffPolicyError(f"--output must end in .html: {path.name}.")
     page = question.answer(
         report, arguments, title=arguments.title, reword=lambda text: in_flags(text, arguments)
     )

@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> None:
     for text in values.split_commas(arguments.omitted):
         norms += values.steps(text) or [values.number(text)]
         if norms[-1] is None:
-            raise op.OffPolicyError(f"`omitted` has {text!r}. Give numbers, or FROM:TO:STEP.")
+            raise op.OffPolicyError(f"--omitted has {text!r}. Give numbers, or FROM:TO:STEP.")
     arguments.omitted = norms
     own = ("omitted", "threshold", "outcome_bound")
     output.deliver(arguments, lambda: wider.answer(op.sensitivity, arguments, *own))
