@@ -38,7 +38,7 @@ def term_shifts(design: Randomization, term: Term) -> tuple[Values, Values]:
         return slope * (term.own == "moving"), slope * term.mass
     p = design.probability
     q = p if term.policy is None else term.policy
-    own_q = q if term.own == "policy" else float(term.own != "control")
+    own_q = q if term.own in ("policy", "moving") else float(term.own != "control")
     own = take(own_q - term.mass * p, design.randomization_unit)
     return term.scale * own, term.scale * term.mass * (q - p)
 
