@@ -37,7 +37,7 @@ bench: .venv/has-core
 	$(PYTHON) -m tests.benchmarks.speed $(ARGS)
 
 coverage: .venv/has-core
-	$(PYTHON) -m tests.benchmarks.coverage
+	$(PYTHON) -m tests.benchmarks.coverage $(ARGS)
 
 paper-figure: .venv/has-dev
 	$(PYTHON) -m tests.benchmarks.paper_figure

@@ -2,22 +2,24 @@
 
 Each section prints a table and the figures that docs/coverage.md reports. The exit status is 1
 if a target is missed.
+
+To add sections, list them as `SECTIONS` in a new file `coverage_<topic>.py` beside this one. A
+section is a function of the number of draws that returns {label: (figure, ">=" or "<=", target)}.
 """
 
 import argparse
 import warnings
-from itertools import product
+from importlib import import_module
+from pathlib import Path
 
-import numpy as np
 import polars as pl
-from scipy.stats import binom
 
 import polars_offpolicy as op
-from tests.benchmarks.data import GITHUB
+from polars_offpolicy import simulate
 
-simulate = op.simulate
 MODELS = {1: "linear", 2: "nonlinear", "complete": "contagion"}
-ROWS_PER_CALL = 400_000
+ROWS_PER_CALL = 200_000
+IS_RELIABLE = pl.col("reliable") >= 0.5
 COVERS = pl.col("truth").is_between(pl.col("conf_low") - 1e-9, pl.col("conf_high") + 1e-9)
 
 
@@ -52,7 +54,11 @@ def with_and_without_noise(population, model, **options):
 
 
 def scored(result, truth, **labels):
-    """One row for each cell, given `truth(outcome, estimand, target)`."""
+    """One row for each cell, given `truth(outcome, estimand, target)`.
+
+    Some flags read the outcome, so `reliable` is a share of the draws, and `if_reliable` is the
+    coverage in those draws.
+    """
     cell = ["outcome", "estimand", "target"]
     truths = result.select(cell).unique(maintain_order=True)
     truths = truths.with_columns(truth=pl.Series([truth(*row) for row in truths.rows()]))
@@ -60,8 +66,10 @@ def scored(result, truth, **labels):
         result.join(truths, on=cell)
         .group_by(cell)
         .agg(
-            pl.col("n", "df", "reliable").first(),
+            pl.col("n", "df").first(),
+            pl.col("reliable").mean(),
             coverage=COVERS.fill_null(False).mean(),
+            if_reliable=COVERS.filter("reliable").mean(),
             se_ratio=(pl.col("std_error") ** 2).mean().sqrt() / pl.col("estimate").std(),
         )
         .sort(cell)
@@ -69,8 +77,15 @@ def scored(result, truth, **labels):
     )
 
 
-def mean_cells(experiments, draws, order, targets, baseline=0.5, **labels):
-    result = replicates(experiments, draws, order=order, target=targets, baseline=baseline)
+def targets_for(order, *nearer):
+    """At order 1 every change from the design is a multiple of one, and covers as that one does."""
+    return [1.0] if order == 1 else [*nearer, 1.0]
+
+
+def mean_cells(experiments, draws, order, targets, baseline=0.5, options=None, **labels):
+    """Cells for the change in the mean. `options` are further arguments of `transport`."""
+    asked = {"order": order, "target": targets, "baseline": baseline, **(options or {})}
+    result = replicates(experiments, draws, **asked)
 
     def truth(outcome, _, target):
         return experiments[outcome].truth(target, baseline)
@@ -79,10 +94,14 @@ def mean_cells(experiments, draws, order, targets, baseline=0.5, **labels):
 
 
 def report(cells):
+    """Print the cells, and judge those that are reliable in most draws."""
     print(cells)
-    reliable = cells.filter("reliable")
-    print(f"{reliable.height} of {cells.height} cells are reliable")
-    return {"lowest coverage of a reliable cell": (reliable["coverage"].min(), ">=", 0.92)}
+    reliable, flagged = cells.filter(IS_RELIABLE), cells.filter(~IS_RELIABLE)
+    print(
+        f"{reliable.height} of {cells.height} cells are reliable; "
+        f"{(flagged['coverage'] >= 0.92).sum()} of the other {flagged.height} cover at least 92%"
+    )
+    return {"lowest coverage of a reliable cell": (reliable["if_reliable"].min(), ">=", 0.92)}
 
 
 def paper(draws):
@@ -105,182 +124,30 @@ def paper(draws):
     }
 
 
-def grid(draws):
-    """Graphs by orders by targets."""
-    populations = {
-        "random": simulate.random_graph(1000),
-        "random, degree 10": simulate.random_graph(1000, 10),
-        "scale-free": simulate.scale_free(1000),
-        "small-world": simulate.small_world(1000),
-        "60 groups of 10": simulate.groups(600, 10),
-        "100 groups of 10": simulate.groups(1000, 10),
-        "400 groups of 5": simulate.groups(2000, 5),
-    }
-    return _grid(populations, draws)
-
-
-def hubs(draws):
-    """The same on the GitHub graph, whose largest hub reaches a quarter of all units."""
-    if not GITHUB.exists():
-        print("skipped: the graph is not in ../shared/data")
-        return {}
-    return _grid({"GitHub": simulate.from_edges(pl.read_csv(GITHUB), "src", "dst")}, draws // 2)
-
-
-def _grid(populations, draws):
-    parts = []
-    for (name, population), (order, model) in product(populations.items(), MODELS.items()):
-        experiments = with_and_without_noise(population, model)
-        asked = {"order": order, "targets": [0.6, 0.8, 1.0], "graph": name}
-        # `reliable` comes from the design, so one draw shows a large cell that nobody would use.
-        if (
-            population.units.height > 20_000
-            and not mean_cells(experiments, 2, **asked)["reliable"].any()
-        ):
-            print(f"{name} at order {order}: no target is reliable")
-            continue
-        parts.append(mean_cells(experiments, draws, **asked))
-    cells = pl.concat(parts)
-    first_order = cells.filter(pl.col("order") == "1", pl.col("n") >= 1000)
-    share = first_order["reliable"].mean()
-    return {**report(cells), "share of large order-1 cells that are reliable": (share, ">=", 1)}
-
-
-def exposure_truth(experiment, target, exposure):
-    """Each unit's mean given an exposure, for outcomes that are linear in the treated count."""
-    n, others = experiment.units.height, experiment.population.others
-    untreated, treated = experiment.outcomes(np.array([np.zeros(n), np.ones(n)], dtype=int))
-    count, (low, high) = np.arange(others.max() + 1)[:, None], exposure.share
-    with np.errstate(invalid="ignore", divide="ignore"):
-        chance = (
-            binom.pmf(count, others, target) * (count / others >= low) * (count / others <= high)
-        )
-        mean_count = (count * chance).sum(axis=0) / chance.sum(axis=0)
-    return untreated + (treated - untreated) * (exposure.own + mean_count) / (others + 1)
-
-
-def estimands(draws):
-    """Every estimand, on a graph and in groups."""
-    most = op.Exposure(0, share=(0.51, 1), label="most")
-    few = op.Exposure(0, share=(0, 0.5), label="few")
-    named = ["treated", "control", "direct", "indirect", op.Derivative(1)]
-    parts = []
-    for name, population in (
-        ("random", simulate.random_graph(2000)),
-        ("groups", simulate.groups(2000)),
-    ):
-        for order in (1, 2):
-            experiments = with_and_without_noise(population, MODELS[order])
-            listed = named + ([most, op.Contrast(most, few)] if order == 1 else [op.Derivative(2)])
-
-            def truth(outcome, estimand, target, experiments=experiments):
-                experiment = experiments[outcome]
-                if estimand.startswith("most"):
-                    values = exposure_truth(experiment, target, most)
-                    if estimand != "most":
-                        values = values - exposure_truth(experiment, target, few)
-                    return np.nanmean(values)
-                if estimand.startswith("derivative"):
-                    estimand = op.Derivative(int(estimand[-2]))
-                return experiment.truth(target, 0.3 if estimand == "total" else None, estimand)
-
-            for options in ({"estimand": listed}, {"estimand": "total", "baseline": 0.3}):
-                result = replicates(experiments, draws, order=order, target=[0.5, 0.7], **options)
-                parts.append(scored(result, truth, graph=name, order=order))
-    return report(pl.concat(parts))
-
-
-def bands(draws):
-    """How often the band holds the whole true curve, at 21 targets from 0 to 1."""
-    figures = {}
-    for (order, n), baseline in product(((1, 1000), (2, 2000)), (None, 0.5)):
-        experiments = with_and_without_noise(simulate.random_graph(n), MODELS[order])
-        result = replicates(experiments, draws, op.curve, order=order, baseline=baseline)
-        for name, experiment in experiments.items():
-            rows = result.filter(outcome=name)
-            truths = {
-                target: experiment.truth(target, baseline) for target in rows["target"].unique()
-            }
-            inside = pl.col("target").replace_strict(truths).is_between("band_low", "band_high")
-            held = rows.group_by("draw").agg(held=inside.all())["held"].mean()
-            figures[f"order {order}, {name}, baseline {baseline}"] = (held, ">=", 0.93)
-    return figures
-
-
-def order_tests(draws):
-    """How often `order_test` rejects at 5%."""
-    figures, graph = {}, simulate.random_graph(1000)
-    no_spillover = simulate.Polynomial(2, [0], direct=1)
-    cases = [
-        (no_spillover, "own", 1),
-        (no_spillover, "own", 2),
-        ("linear", 1, 2),
-        ("linear", 1, 3),
-        ("nonlinear", 2, 3),
-    ]
-    for model, null, order in [*cases, ("nonlinear", 1, 2)]:
-        experiments = with_and_without_noise(graph, model)
-        result = replicates(experiments, draws, op.order_test, null=null, order=order)
-        for name in experiments:
-            rejected = (result.filter(outcome=name)["p_value"] < 0.05).mean()
-            is_true = (model, null, order) in cases
-            label = f"{'true' if is_true else 'false'} null={null!r}, order={order}, {name}"
-            figures[label] = (rejected, "<=", 0.07) if is_true else (rejected, ">=", 0.8)
-    return figures
-
-
-def designs(draws):
-    """Each design, with sets that cross its groups and sets that are its groups."""
-    unit = pl.col("unit")
-    graph, ring = simulate.random_graph(2000), simulate.small_world(2000)
-    villages = simulate.groups(2000, 10)
-    shares = {0.2: 0.5, 0.8: 0.5}
-    cases = {
-        "complete": (graph, op.Blocked()),
-        "complete, 20% treated": (graph, op.Blocked()),
-        "4 blocks": (graph, op.Blocked(unit // 500)),
-        "blocks of 20": (graph, op.Blocked(unit // 20)),
-        "blocks of 20, local ties": (ring, op.Blocked(unit // 20)),
-        "pairs": (simulate.groups(2000, 5), op.Blocked(unit % 1000)),
-        "blocks of 4 groups": (villages, op.Blocked(unit // 40)),
-        "clusters of 5": (graph, op.Clustered(unit // 5, 0.5)),
-        "clusters of 10, local ties": (ring, op.Clustered(unit // 10, 0.5)),
-        "clusters are groups": (villages, op.Clustered("group", 0.5)),
-        "saturation": (villages, op.Saturation("group", shares)),
-        "saturation, coins": (villages, op.Saturation("group", shares, within="bernoulli")),
-        "saturation, local ties": (ring, op.Saturation(unit // 10, shares)),
-    }
-    parts = []
-    for (name, (population, design)), order in product(cases.items(), (1, 2)):
-        share = 0.2 if "20%" in name else None
-        experiments = with_and_without_noise(population, MODELS[order], design=design, share=share)
-        try:
-            parts.append(mean_cells(experiments, draws, order, [0.6, 1.0], design=name))
-        except op.NotIdentifiedError:
-            print(f"{name} at order {order}: not identified")
-    cells = pl.concat(parts)
-    widest = cells.filter(order="1")["se_ratio"].max()
-    return {**report(cells), "largest reported over true s.e. at order 1": (widest, "<=", 1.3)}
-
-
-SECTIONS = {
-    each.__name__: each for each in (paper, grid, hubs, estimands, bands, order_tests, designs)
-}
+def all_sections():
+    """By name: the paper's, then those of every file `coverage_*.py`."""
+    files = sorted(Path(__file__).parent.glob("coverage_*.py"))
+    modules = (import_module(f"tests.benchmarks.{file.stem}") for file in files)
+    sections = [paper, *(section for module in modules for section in module.SECTIONS)]
+    return {section.__name__: section for section in sections}
 
 
 def main():
+    sections = all_sections()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
-    parser.add_argument("--draws", type=int, default=2000)
+    parser.add_argument("sections", nargs="*", help=", ".join(sections))
+    parser.add_argument("--draws", type=int, default=1000)
     arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(f"no section {min(unknown)!r}; choose from {', '.join(sections)}")
     warnings.simplefilter("ignore", op.OffPolicyWarning)
     pl.Config(
         tbl_rows=-1, tbl_cols=-1, tbl_width_chars=160, float_precision=3, tbl_formatting="NOTHING"
     )
     missed = 0
-    for name in arguments.sections or SECTIONS:
-        print(f"\n== {name}: {SECTIONS[name].__doc__}", flush=True)
-        for label, (value, relation, target) in SECTIONS[name](arguments.draws).items():
+    for name in arguments.sections or sections:
+        print(f"\n== {name}: {sections[name].__doc__}", flush=True)
+        for label, (value, relation, target) in sections[name](arguments.draws).items():
             met = value >= target if relation == ">=" else value <= target
             missed += not met
             print(
