@@ -17,8 +17,9 @@ from polars_offpolicy._designs.term import score
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sample import LocalSets, Sample
 from polars_offpolicy._influence.sets import Sets
-from polars_offpolicy._parts import NULL, arg, phrase
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import Policy, Question
+from polars_offpolicy._table import faults
 from polars_offpolicy._table.table import Table
 
 Sampler: TypeAlias = Callable[[np.random.Generator], Flags]
@@ -54,7 +55,7 @@ class Randomization(ABC):
         self.first_unit: Ints | None = None
         self._policies: dict[Policy, Values | None] = {}
         if table.unknown is not None:
-            self.refuse_held(table.unknown, f"have {phrase('a null')} {table.question.treatment}")
+            self.refuse_held(table.unknown, faults.null_treatment(table.question.treatment))
         self._stated = self._read()
         self._randomized_units = self._find_randomized()
         self.sets = self._randomization_sets()
@@ -159,11 +160,7 @@ class Randomization(ABC):
         averaged = self.table.averaged_units
         units = units & (averaged if own else self.influence.spread(averaged * 1.0) > 0)
         if units.any():
-            raise OffPolicyError(
-                "The experiment cannot say what another treatment would do for "
-                f"{self.table.name_units(units)}: they {fault}. Pass {arg('unrandomized', 'hold')} "
-                "to keep them as they were under every policy, or correct their rows."
-            )
+            raise faults.held(fault, self.table.faulty(units))
 
     @remember_last
     def scores(self, treated: Flags) -> Floats:
@@ -191,8 +188,7 @@ class Randomization(ABC):
         q = self.table.probabilities(policy.probability)
         if self._randomized_units is not None:
             moved = ~self._randomized_units & (np.abs(q - self.table.treated) > SAME_POLICY)
-            fault = f"{self.never_randomized}, which policy {policy.label!r} would change"
-            self.refuse_held(moved, fault)
+            self.refuse_held(moved, faults.moved_by(self.never_randomized, policy))
         self._require_known(q, self._randomized_units, str(policy.probability))
         if self.group is not None and np.ndim(q):
             remedy = (
@@ -215,28 +211,17 @@ class Randomization(ABC):
         self._require_known(probability, known, str(table.question.design_probability))
         forbidden = known & np.where(table.treated, probability == 0, probability == 1)
         if forbidden.any():
-            raise OffPolicyError(
-                f"The {table.question.treatment} gives {table.name_units(forbidden)} a treatment "
-                f"that {arg('design')} forbids: treated with probability 0, or untreated with "
-                "probability 1. Correct the probabilities, and use the treatment as assigned "
-                "rather than as taken up."
-            )
+            raise faults.forbidden_treatment(table.question.treatment, table.faulty(forbidden))
         randomized = known & (probability > 0) & (probability < 1)
         if not randomized.any():
-            raise OffPolicyError(
-                f"No unit was randomized: all {table.name_units(~randomized)} have "
-                f"{phrase('a null')} {table.question.treatment} or {self.never_randomized}. Check "
-                f"{arg('design')}."
-            )
+            units = table.faulty(~randomized)
+            raise faults.none_randomized(table.question.treatment, self.never_randomized, units)
         return None if randomized.all() else randomized
 
     def _require_known(self, probability: Values, units: Flags | None, column: str) -> None:
         lacking = np.isnan(probability) if units is None else np.isnan(probability) & units
         if lacking.any():
-            raise OffPolicyError(
-                f"The {column} is {NULL} for {self.table.name_units(lacking)}. Give each "
-                "randomized unit a probability."
-            )
+            raise faults.null_probability(column, self.table.faulty(lacking))
 
     def _by_randomization_unit(self, probability: Values) -> Values:
         """One number if all the randomized share it. Held ones get a value that is never used."""

@@ -11,7 +11,6 @@ import polars as pl
 
 from polars_offpolicy._arrays import Ints
 from polars_offpolicy._errors import (
-    DroppedRowsWarning,
     OffPolicyError,
     counted,
     examples,
@@ -22,6 +21,8 @@ from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import NULL, api, arg, phrase
 from polars_offpolicy._question.columns import exact_column
 from polars_offpolicy._question.influence import Network
+from polars_offpolicy._table import faults
+from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy._table.ids import matchable, plain_ids
 from polars_offpolicy._table.lookup import Lookup
 
@@ -172,16 +173,7 @@ def _without_nulls(edges: pl.DataFrame, network: Network) -> pl.DataFrame:
         return edges
     whole = edges["source"].is_not_null() & edges["target"].is_not_null()
     broken = edges.filter(~whole).select("source", "target")
-    described = (
-        f"{counted(broken.height, 'edge')} with {phrase('a null')} {network.source.label!r} or "
-        f"{network.target.label!r}: {examples(broken.head(6).rows())}"
-    )
-    if not whole.any():
-        raise OffPolicyError(f"The edge table has only {described}. Check the id columns.")
-    warn(
-        f"Left out {described}. They tie no two units; drop them first to silence this.",
-        DroppedRowsWarning,
-    )
+    faults.check_null_edges(network, Faulty(broken.height, broken.head(6).rows()), int(whole.sum()))
     return edges.filter(whole)
 
 
@@ -195,13 +187,7 @@ def _explain_no_ties(
     edges: pl.DataFrame, tails: Ints, heads: Ints, ids: pl.Series, name: str
 ) -> None:
     if edges.is_empty():
-        warn(
-            "The edge table has no rows, so no unit affects another. If that is meant, pass "
-            f"{arg('influence', None)}."
-        )
+        faults.warn_of_no_edges()
     elif min(tails.min(), heads.min()) < 0:
-        raise OffPolicyError(
-            f"None of the {counted(edges.height, 'edge')} matches two units of the table. The "
-            f"edges start {examples(edges.select('source', 'target').head(3).rows())}, and the "
-            f"{name} has {examples(ids)}. Check that both use the same ids, spelled alike."
-        )
+        first = edges.select("source", "target").head(3).rows()
+        raise faults.unmatched_edges(name, ids, Faulty(edges.height, first))

@@ -9,8 +9,10 @@ from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.network import Experiments, ResolvedNetwork, resolve
 from polars_offpolicy._influence.sets import Sets
-from polars_offpolicy._parts import NULL, arg
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.influence import InfluenceSpec, Network
+from polars_offpolicy._table import faults
+from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy._table.ids import matchable
 from polars_offpolicy._table.table import Table
 
@@ -47,13 +49,7 @@ def refuse_outsiders(table: Table, outside: pl.DataFrame) -> None:
     members = outside["member"].filter(table.averaged_units[outside["unit"].to_numpy()])
     if len(members):
         members = members.unique().sort()
-        raise OffPolicyError(
-            f"The influence sets hold {counted(len(members), 'id')} not in the "
-            f"{table.question.unit}: {examples(members)}. Add a row with its treatment for each "
-            f"(the outcome may be {NULL}), or pass {arg('unrandomized', 'hold')} to keep them as "
-            f"they were under every policy. To analyse a subset, use {arg('by')} rather than a "
-            "filter."
-        )
+        raise faults.outsiders(str(table.question.unit), Faulty(len(members), members))
 
 
 def _warn_of_copies(table: Table, group: Ints, segment: Ints) -> None:

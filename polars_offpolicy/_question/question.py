@@ -77,6 +77,11 @@ class Question:
         return self.experiment + self.by
 
     @property
+    def policies(self) -> tuple[Policy, ...]:
+        """The targets, and the baseline if there is one."""
+        return (*self.targets, *([self.baseline] if self.baseline else []))
+
+    @property
     def is_independent(self) -> bool:
         """Whether the design assigns its randomization units independently."""
         return self.design is None or self.design._independent
@@ -268,11 +273,10 @@ def _check_estimand(question: Question, estimand: Estimand) -> None:
                 f"{arg('order', order)} assumes that derivative {estimand.k} is zero. Use "
                 f"{arg('order', estimand.k)} or higher."
             )
-    policies = (*question.targets, *([question.baseline] if question.baseline else []))
     if (
         (estimand == "indirect" or isinstance(estimand, Derivative))
         and not question.is_independent
-        and any(policy.probability is None for policy in policies)
+        and any(policy.probability is None for policy in question.policies)
     ):
         raise OffPolicyError(
             "Indirect effects and derivatives move one unit's probability at a time, which "

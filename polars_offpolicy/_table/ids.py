@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._parts import phrase
+from polars_offpolicy._table import faults
+from polars_offpolicy._table.faults import Faulty
 
 EXACT_BITS = {pl.Float16: 11, pl.Float32: 24, pl.Float64: 53}
 PLAIN_NUMERAL = r"^(0|-?[1-9][0-9]*)$"
@@ -51,17 +53,10 @@ def _whole_numbers(ids: pl.Series, name: str) -> pl.Series:
         dtype, ids = ids.dtype, ids.cast(pl.Float64).fill_nan(None)
         rounded = ids.filter(ids.abs() >= 2.0**bits)
         if len(rounded):
-            raise OffPolicyError(
-                f"The {name} has {counted(len(rounded), 'id')} too large for {phrase(dtype)} to "
-                f"hold exactly: {examples(rounded)}. They may already be rounded; read them again "
-                f"{phrase('as integers or text')}."
-            )
+            raise faults.rounded_ids(name, dtype, Faulty(len(rounded), rounded))
     fractional = ids.filter(ids != ids.floor())
     if len(fractional):
-        raise OffPolicyError(
-            f"The {name} has {counted(len(fractional), 'id')} with a fraction: "
-            f"{examples(fractional)}. Ids must be whole numbers or text."
-        )
+        raise faults.fractional_ids(name, Faulty(len(fractional), fractional))
     return ids.cast(pl.Int128)
 
 
@@ -70,9 +65,4 @@ def _require_plain_numerals(ids: pl.Series, name: str) -> None:
     numeric = ids.str.strip_chars().cast(pl.Float64, strict=False).is_finite()
     unclear = ids.filter(numeric & ~ids.str.contains(PLAIN_NUMERAL))
     if len(unclear):
-        raise OffPolicyError(
-            f"The {name} is text and must be matched with numbers, but "
-            f"{counted(len(unclear), 'id')} cannot be read as one number exactly: "
-            f"{examples(unclear.unique(maintain_order=True))}. Read both as text, or convert this "
-            "column to an integer type if the spelling does not matter."
-        )
+        raise faults.unclear_ids(name, Faulty(len(unclear), unclear.unique(maintain_order=True)))

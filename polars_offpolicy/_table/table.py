@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, positions, take
-from polars_offpolicy._errors import OffPolicyError, at_rows, counted, examples
-from polars_offpolicy._parts import NULL, arg
+from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._question.columns import Column, exact_column
 from polars_offpolicy._question.question import Question
-from polars_offpolicy._table import values
+from polars_offpolicy._table import faults, values
+from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy._table.ids import plain_ids
 from polars_offpolicy._table.lookup import Lookup
 
@@ -30,7 +30,7 @@ def collect(
     else:
         data = frame.select(wanted).collect()
     if data.is_empty():
-        raise OffPolicyError("The table has no rows. Check the filter or query that produced it.")
+        raise faults.no_rows()
     return data
 
 
@@ -87,13 +87,16 @@ class Table:
         )
         self.outcomes = [self._outcome(column) for column in question.outcomes]
 
-    def name_units(self, units: Ints | Flags) -> str:
-        """The count and the first few of some units, for a message."""
+    def faulty(self, units: Ints | Flags) -> Faulty:
+        """The count and the first few of some units."""
         index = np.flatnonzero(units) if units.dtype == np.bool_ else units
         if self.ids is None:
-            return f"{counted(len(index), 'row')} ({at_rows(index)})"
-        ids = self.ids.gather(index[:1000]).unique(maintain_order=True)
-        return f"{counted(len(index), 'unit')} ({examples(ids)})"
+            return Faulty(len(index), rows=index)
+        return Faulty(len(index), self.ids.gather(index[:1000]).unique(maintain_order=True))
+
+    def name_units(self, units: Ints | Flags) -> str:
+        """Those in words, for a message."""
+        return self.faulty(units).as_units()
 
     def name_groups(self, units: Ints, columns: Sequence[Column], noun: str) -> str:
         """The same for groups, given one unit of each."""
@@ -120,10 +123,7 @@ class Table:
             lacking = key.is_null().to_numpy()
             lacking = lacking if optional is None else lacking & ~optional
             if lacking.any():
-                raise OffPolicyError(
-                    f"The {column} is {NULL} for {self.name_units(lacking)}. Give each a group, if "
-                    "need be one of its own."
-                )
+                raise faults.null_group(column, self.faulty(lacking))
             keys[column.key] = key
         if self.experiment_of_unit is not None:
             keys["experiment"] = pl.Series(self.experiment_of_unit)
@@ -178,20 +178,14 @@ class Table:
     def _outcome(self, column: Column) -> Floats:
         outcome = values.numbers(self.data[column.key], column)
         if np.isnan(outcome[0]) and np.isnan(outcome).all():
-            raise OffPolicyError(
-                f"The {column} is {NULL} or NaN in all {counted(self.n_rows, 'row')}. Check the "
-                "join or query that produced it."
-            )
+            raise faults.all_null(column, self.n_rows)
         return outcome
 
     def _identify(self, column: Column) -> pl.Series:
         ids = plain_ids(self.data[column.key], str(column))
         if ids.has_nulls():
             rows = ids.is_null().arg_true()
-            raise OffPolicyError(
-                f"The {column} is {NULL} in {counted(len(rows), 'row')} ({at_rows(rows)}). Give "
-                "each row an id, or remove those rows."
-            )
+            raise faults.null_id(column, Faulty(len(rows), rows=rows))
         influence = self.question.influence
         prepared = None if influence is None else influence._prepared_ids
         if prepared is not None and prepared.equals(ids, check_dtypes=True):
@@ -209,11 +203,7 @@ class Table:
             self.ids = ids.gather(self.row_of_unit)
             treatment = self.question.treatment
             self._per_unit(values.treatments(self.data[treatment.key], treatment), treatment)
-            raise OffPolicyError(
-                f"The {column} has repeated rows for {counted(len(repeated), 'unit')} "
-                f"({examples(repeated)}). Aggregate to one row per unit, or name the columns that "
-                f"tell the rows apart in {arg('by')} or {arg('experiment')}."
-            )
+            raise faults.repeated_rows(column, Faulty(len(repeated), repeated))
         return ids.gather(self.row_of_unit)
 
     def _per_unit(self, rows: pl.Series, column: Column) -> pl.Series:
@@ -222,13 +212,7 @@ class Table:
         units = rows.gather(self.row_of_unit)
         differs = rows.ne_missing(units.gather(self.unit_of_row)).to_numpy()
         if differs.any():
-            noun = "treatments" if column.role == "treatment" else "values"
-            raise OffPolicyError(
-                f"The {column} gives two {noun} to "
-                f"{self.name_units(np.unique(self.unit_of_row[differs]))}. A unit has one in each "
-                "experiment: correct the rows, or name separate experiments in "
-                f"{arg('experiment')}."
-            )
+            raise faults.two_values(column, self.faulty(np.unique(self.unit_of_row[differs])))
         return units
 
 

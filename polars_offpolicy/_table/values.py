@@ -8,9 +8,11 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats
-from polars_offpolicy._errors import OffPolicyError, at_rows, counted, examples
-from polars_offpolicy._parts import NULL, arg, part, phrase
+from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._parts import arg, part, phrase
 from polars_offpolicy._question.columns import Column
+from polars_offpolicy._table import faults
+from polars_offpolicy._table.faults import Faulty
 
 WORD_PAIRS = (
     ("control", "treatment"),
@@ -61,17 +63,16 @@ def numbers(values: pl.Series, column: Column) -> Floats:
             f"with {cast}."
         )
     result = values.cast(pl.Float64).to_numpy()
-    refuse_rows(
-        np.isinf(result), result, column, "infinite", f"Correct them, or set them to {NULL}"
-    )
+    if (is_infinite := np.isinf(result)).any():
+        raise faults.infinite(column, faulty_rows(is_infinite, result))
     return result
 
 
 def probabilities(values: pl.Series, column: Column) -> Floats:
     """Numbers in [0, 1], NaN where null."""
     result = numbers(values, column)
-    remedy = "A probability is a share, so write 50% as 0.5"
-    refuse_rows((result < 0) | (result > 1), result, column, "outside [0, 1]", remedy)
+    if (is_outside := (result < 0) | (result > 1)).any():
+        raise faults.not_probability(column, faulty_rows(is_outside, result))
     return result
 
 
@@ -80,13 +81,14 @@ def refuse_rows(
 ) -> None:
     """Raise if any row is faulty, with the first few and their values."""
     if faulty.any():
-        rows = np.flatnonzero(faulty)
-        first = values[rows[:6]]
-        shown = "" if np.isnan(first).all() else f": {examples(first.tolist())}"
-        raise OffPolicyError(
-            f"The {column} is {fault} in {counted(len(rows), 'row')}{shown} ({at_rows(rows)}). "
-            f"{remedy}."
-        )
+        raise faults.bad_rows(column, faulty_rows(faulty, values), fault, remedy)
+
+
+def faulty_rows(faulty: np.ndarray, values: Floats) -> Faulty:
+    """The count, values and positions of some rows."""
+    rows = np.flatnonzero(faulty)
+    first = values[rows[:6]]
+    return Faulty(len(rows), [] if np.isnan(first).all() else first.tolist(), rows)
 
 
 def _remedy(kind: str, code: str, column: Column, *details: object) -> str:
@@ -96,12 +98,13 @@ def _remedy(kind: str, code: str, column: Column, *details: object) -> str:
 
 
 def _not_two_arms(values: pl.Series, column: Column) -> OffPolicyError:
-    return wrong_arms(values.drop_nulls().rename("arm").value_counts().sort("arm"), column)
+    arms = values.drop_nulls().rename("arm").value_counts().sort("arm")
+    return wrong_arms(arms, arms.height, column)
 
 
-def wrong_arms(arms: pl.DataFrame, column: Column) -> OffPolicyError:
-    """The error for a treatment with these sorted values (`arm`), each beside its count."""
-    listed = ", ".join(f"{arm!r} ({counted(count, 'row')})" for arm, count in arms.head(5).rows())
+def wrong_arms(arms: pl.DataFrame, count: int, column: Column) -> OffPolicyError:
+    """The error for a treatment of `count` values. `arms` has the least, with their rows."""
+    listed = ", ".join(f"{arm!r} ({counted(rows, 'row')})" for arm, rows in arms.head(5).rows())
     found = arms["arm"].to_list()
     controls = [arm for arm in found if str(arm).strip().lower() in ("control", "0", "0.0")]
     control = controls[0] if controls else found[0]
@@ -118,5 +121,5 @@ def wrong_arms(arms: pl.DataFrame, column: Column) -> OffPolicyError:
         )
     return OffPolicyError(
         f"The {column} must have two arms coded 0/1, {phrase('Boolean')} or treatment/control, but "
-        f"has {counted(len(found), 'value')}: {listed}. {remedy}"
+        f"has {counted(count, 'value')}: {listed}. {remedy}"
     )

@@ -20,6 +20,7 @@ from polars_offpolicy._question.estimands import (
 )
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
+from polars_offpolicy._table.faults import moved_by
 from polars_offpolicy._weights.rules import Rule
 
 _OWN_OF: dict[str, Own] = {
@@ -102,7 +103,7 @@ def check_held(design: Randomization, term: Term) -> None:
     if design.randomized is None or term.exposure is not None:
         return
     held, treated = ~design.own_randomized, design.table.treated
-    fault = f"{design.never_randomized}, which this estimand would change"
+    fault = moved_by(design.never_randomized)
     if term.derivative:
         design.refuse_held(held, fault)
     elif term.own != "policy":

@@ -23,9 +23,9 @@ from polars_offpolicy._table.lookup import Lookup
 from polars_offpolicy._table.table import Table, number_keys
 from polars_offpolicy._weights.order_one import FirstOrder
 from polars_offpolicy.spark._frames import to_polars
-from polars_offpolicy.spark._units import SEGMENT
 
 _UNIT = Column("unit", "unit", "unit", pl.col("unit"), pl.Int64())
+_SEGMENT = Column("by", "segment", "segment", pl.col("segment"), pl.Int32())
 _GROUP = Column("influence", "group", "group", pl.col("group"), pl.Int64())
 
 
@@ -39,7 +39,7 @@ class Whole:
     n: Ints
     means: Floats
     uncentred: Flags
-    witnesses: pl.DataFrame
+    sentinel_rows: pl.DataFrame
     has_ties: bool
 
     @property
@@ -76,7 +76,7 @@ class Bucket:
         self.sample = self.design.sample(np.arange(table.n_rows) < len(self.segment), None)
         self.unit, local = positions(self.sample.unit, table.n_units), self.sample.local
         self.sets, self.source = local.sets, local.origin
-        self.segment_of_source = take(
+        self.segment_of_member = take(
             table.segments.levels["segment"].to_numpy(), local.part_of_member
         )
         always = np.ones(len(self.segment), dtype=np.bool_)
@@ -85,15 +85,15 @@ class Bucket:
             axis=1,
         )
         assert table.ids is not None
-        sources = table.ids.gather(positions(self.source, table.n_units)), self.segment_of_source
+        sources = table.ids.gather(positions(self.source, table.n_units)), self.segment_of_member
         if self._members is None:
             row = Lookup(table.ids.gather(self.unit), self.segment).units(*sources)
             self.reach = self.sets.spread(self.in_sample * 1.0)
             self.is_own = self.in_sample[row] & (row >= 0)[:, None]
         else:
             lookup = Lookup(member_unit, self._members["segment"].to_numpy())
-            self.entry_of_source = lookup.units(*sources)
-            described = self._members.select("^(reach|own) .*$")[self.entry_of_source]
+            self.entry_of_member = lookup.units(*sources)
+            described = self._members.select("^(reach|own) .*$")[self.entry_of_member]
             self.reach = described.select("^reach .*$").to_numpy().astype(np.float64)
             self.is_own = described.select("^own .*$").to_numpy()
 
@@ -114,9 +114,9 @@ class Bucket:
             yield self.in_sample[:, self.whole.sample_of[index]], outcome, found
 
     def _table(self) -> tuple[Table, pl.Series]:
-        """The rows, then their other members, then the witnesses; and each entry's member."""
+        """The rows, then their other members, then the sentinel rows; and each entry's member."""
         question, rows, members = self.whole.question, self._rows, self._members
-        keys, count = self.whole.witnesses.columns, rows.height
+        keys, count = self.whole.sentinel_rows.columns, rows.height
         others, unit = rows.select(keys).clear(), np.arange(count)
         if question.unit:
             ids = pl.concat([rows["id"], *([] if members is None else [members["member"]])])
@@ -124,8 +124,8 @@ class Bucket:
             first, unit = distinct(lookup.units(ids, None))
             if members is not None:
                 others = members.select(keys)[first[first >= count] - count]
-        # The first witness comes twice, tied to itself if the whole table has a tie anywhere.
-        extra = pl.concat([others, self.whole.witnesses, self.whole.witnesses.head(1)])
+        # The first sentinel row comes twice, tied to itself if the whole table has a tie anywhere.
+        extra = pl.concat([others, self.whole.sentinel_rows, self.whole.sentinel_rows.head(1)])
         added = np.arange(extra.height) + unit[:count].max() + 1
         tied = added[-1] - self.whole.has_ties
         data = pl.concat([rows.select(keys), extra]).with_columns(
@@ -144,7 +144,7 @@ class Bucket:
         local = replace(
             question,
             unit=_UNIT,
-            by=(SEGMENT,),
+            by=(_SEGMENT,),
             outcomes=(),
             influence=influence,
             influence_groups=(_GROUP,) if question.influence_groups else (),
@@ -159,7 +159,7 @@ class _WholeCentring(Centring):
     def __init__(self, bucket: Bucket, outcome: int) -> None:
         whole, sample = bucket.whole, bucket.whole.sample_of[outcome]
         self._bucket = bucket
-        uncentred, segment = whole.uncentred[:, sample], bucket.segment_of_source
+        uncentred, segment = whole.uncentred[:, sample], bucket.segment_of_member
         self._centre = np.where(uncentred, 0.0, whole.means[:, outcome])[bucket.segment]
         share = divide(1, whole.n[:, sample])[segment]
         self._reached = share * bucket.reach[:, sample]
@@ -171,7 +171,7 @@ class _WholeCentring(Centring):
 
     def correction(self, first: FirstOrder, treated: Flags) -> Floats:
         bucket = self._bucket
-        member, own, treated, chance = (
+        member, own, treated, probability = (
             take(each, bucket.source)
             for each in (
                 first.member,
@@ -181,4 +181,4 @@ class _WholeCentring(Centring):
             )
         )
         shifts = mean_shifts(member, own, self._reached, self._own_share)
-        return centring_correction(bucket.sets, shifts, treated, chance, self._inverse)
+        return centring_correction(bucket.sets, shifts, treated, probability, self._inverse)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import polars as pl
 from pyspark.sql import DataFrame
 
+import polars_offpolicy as op
 from polars_offpolicy._calls.weights import added_columns
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -43,14 +46,36 @@ def transport(
     variance: Variance | None = "hac",
     level: float = 0.95,
     unrandomized: Unrandomized = "raise",
+    **others: Any,
 ) -> pl.DataFrame:
     """`op.transport` for a Spark DataFrame, with the same arguments and the same Polars result.
 
-    It runs now, in the session of `units`, and leaves nothing cached. It covers coin-flip
+    It runs now, in the session of `units`, and leaves nothing cached. It covers Bernoulli
     designs, groups or one hop of Spark edges, the named estimands, `adjust` "center" or "none",
     and `variance` "hac", "jackknife" or None. Anything else is refused by name.
     """
-    job = job_of(**locals())
+    job = job_of(
+        op.transport,
+        units,
+        influence,
+        outcome=outcome,
+        treatment=treatment,
+        design=design,
+        target=target,
+        unit=unit,
+        order=order,
+        estimand=estimand,
+        baseline=baseline,
+        by=by,
+        experiment=experiment,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        variance=variance,
+        level=level,
+        unrandomized=unrandomized,
+        **others,
+    )
     require_outcome(job.question)
     return estimate(job)
 
@@ -73,11 +98,31 @@ def weights(
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     unrandomized: Unrandomized = "raise",
+    **others: Any,
 ) -> DataFrame:
     """`op.weights` for a Spark DataFrame: the same rows and columns, in no fixed order.
 
     The input is checked now. The result is lazy and reads the input again, so that must not
     change in between.
     """
-    job = job_of(**locals(), variance=None)
+    job = job_of(
+        op.weights,
+        units,
+        influence,
+        outcome=outcome,
+        treatment=treatment,
+        design=design,
+        target=target,
+        unit=unit,
+        order=order,
+        estimand=estimand,
+        baseline=baseline,
+        by=by,
+        experiment=experiment,
+        sample_weight=sample_weight,
+        adjust=adjust,
+        covariates=covariates,
+        unrandomized=unrandomized,
+        **others,
+    )
     return weigh(job, added_columns(job.question, estimand, target))

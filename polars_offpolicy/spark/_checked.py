@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from polars_offpolicy._arrays import divide
+from polars_offpolicy._result.cautions import warn_of_missing
 from polars_offpolicy._scores.centring import EVERYONE
 from polars_offpolicy.spark._bucket import Whole
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._groups import Alone, Groups
-from polars_offpolicy.spark._held import check_held
 from polars_offpolicy.spark._network import Neighbours
 from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._scope import Job
@@ -24,10 +24,11 @@ def checked(job: Job, cache: Cache) -> tuple[Rows, Ties, Whole]:
         ties = Neighbours(job.edges, network, rows, units, cache)
     else:
         ties = Groups(rows) if question.influence_groups else Alone(rows)
-    check_held(question, units, ties)
-    units.check_shares()
-    units.check_groups(job.question)
-    rows.warn_of_missing_outcomes()
+    units.check_held(ties.influential)
+    units.check_design()
+    for column, count in rows.n_missing.items():
+        if count:
+            warn_of_missing(column, count)
     whole = Whole(
         question=question,
         samples=rows.samples,
@@ -35,7 +36,7 @@ def checked(job: Job, cache: Cache) -> tuple[Rows, Ties, Whole]:
         n=rows.n,
         means=rows.means,
         uncentred=(divide(ties.most_reach, rows.n) > EVERYONE) & (question.adjust == "center"),
-        witnesses=units.witnesses,
+        sentinel_rows=units.sentinel_rows,
         has_ties=ties.has_ties,
     )
     return rows, ties, whole

@@ -1,63 +1,45 @@
-"""Input checks: Spark finds the faulty rows, and the single-machine code says what is wrong."""
+"""Input checks: Spark counts the faulty rows, and the core's function words the error."""
 
 from __future__ import annotations
 
-import re
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
-from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning, warn
+from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy.spark._frames import to_polars
 
-_SAMPLE = 1000
 
-Check = Callable[[pl.DataFrame], object]
-
-
-@dataclass(frozen=True, eq=False)
-class Fault:
-    """The rows of a frame that `check` would object to."""
+class Check(NamedTuple):
+    """Rows `where` this holds get the `error`, with `shown` as its examples."""
 
     where: SparkColumn
-    check: Check
+    shown: SparkColumn | None
+    error: Callable[[Faulty], Exception]
 
 
-def fault_counts(faults: Sequence[Fault]) -> list[SparkColumn]:
-    """Aggregates to add to a summary that is computed anyway."""
-    return [sql.count_if(fault.where).alias(f"fault {n}") for n, fault in enumerate(faults)]
+def checked_summary(
+    frame: DataFrame,
+    checks: Sequence[Check],
+    keys: Sequence[SparkColumn | str] = (),
+    totals: Sequence[SparkColumn] = (),
+) -> pl.DataFrame:
+    """Totals by keys. The checks share their pass, and the first that fails is raised."""
+    counts = [sql.count_if(each.where).alias(f"check {n}") for n, each in enumerate(checks)]
+    summary = to_polars(frame.groupBy(*keys).agg(*totals, *counts))
+    for index, (where, shown, error) in enumerate(checks):
+        if count := int(summary[f"check {index}"].sum()):
+            raise error(Faulty(count, first_few(frame.filter(where), shown)))
+    return summary
 
 
-def report_faults(frame: DataFrame, faults: Sequence[Fault], summary: pl.DataFrame) -> None:
-    """Raise or warn for the faults that such a summary has counted."""
-    for index, fault in enumerate(faults):
-        if summary[f"fault {index}"].sum():
-            replay(frame.filter(fault.where), fault.check)
-
-
-def replay(faulty: DataFrame, check: Check) -> None:
-    """Run a check on the first few faulty rows, and restate its objection for all of them."""
-    sample = to_polars(faulty.orderBy(faulty.columns[0]).limit(_SAMPLE))
-    if sample.is_empty():
-        return
-
-    def restated(message: object) -> str:
-        text = re.sub(r" \(at index [^)]*\)", "", str(message))  # Spark rows have no positions
-        if sample.height < _SAMPLE:
-            return text
-        return re.sub(f"{_SAMPLE:,}(?= (row|unit|id|edge)s)", f"{faulty.count():,}", text, count=1)
-
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            check(sample)
-        except OffPolicyError as error:
-            raise type(error)(restated(error)) from None
-    for each in caught:
-        if issubclass(each.category, OffPolicyWarning):
-            warn(restated(each.message), each.category)
+def first_few(frame: DataFrame, shown: SparkColumn | None) -> list[object]:
+    """Enough of the least values for a message. A struct's fields come as a tuple."""
+    if shown is None:
+        return []
+    values = to_polars(frame.select(shown.alias("shown")).orderBy("shown").limit(6))["shown"]
+    return [tuple(each.values()) if isinstance(each, dict) else each for each in values.to_list()]

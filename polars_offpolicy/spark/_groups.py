@@ -15,7 +15,6 @@ from polars_offpolicy.spark import _ties
 from polars_offpolicy.spark._frames import bucket_of, to_polars
 from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._ties import OnBucket, Ties, vector_sum
-from polars_offpolicy.spark._units import is_random
 
 
 class Groups(Ties):
@@ -30,7 +29,7 @@ class Groups(Ties):
         named = rows.question.unit is not None
         pieces = rows.frame.groupBy(*self._keys, "segment").agg(
             *(sql.count_if(each).alias(n) for each, n in zip(rows.in_samples, reach, strict=True)),
-            sql.max(is_random(rows.question)).alias("random"),
+            sql.max(rows.is_randomized).alias("random"),
             sql.count("*").alias("rows"),
             *([sql.min("id").alias("first"), sql.max("id").alias("last")] if named else []),
         )
@@ -69,7 +68,7 @@ class Groups(Ties):
         group = Window.partitionBy("bucket", "set")
         return results.withColumn("sums", vector_sum(width, lambda each: sql.sum(each).over(group)))
 
-    def squares_by_source(self, results: DataFrame, width: int) -> DataFrame:
+    def squares_by_member(self, results: DataFrame, width: int) -> DataFrame:
         groups = results.groupBy("bucket", "set", "segment", "size")
         return _squares(groups.agg(vector_sum(width).alias("values")))
 
@@ -81,8 +80,7 @@ class Alone(Ties):
         super().__init__(rows)
         self._rows = rows
         if (rows.n == 1).any():  # elsewhere a reach of 0 or 1 leaves rows to centre on
-            random = is_random(rows.question)
-            reach = [sql.max(each & random).cast("int") for each in rows.in_samples]
+            reach = [sql.max(each & rows.is_randomized).cast("int") for each in rows.in_samples]
             found = rows.frame.groupBy("segment").agg(sql.array(*reach).alias("reach"))
             self.most_reach = np.array(to_polars(found).sort("segment")["reach"].to_list())
 
@@ -103,7 +101,7 @@ class Alone(Ties):
     def with_overlap_sums(self, results: DataFrame, width: int) -> DataFrame:
         return results.withColumn("sums", sql.col("values"))
 
-    def squares_by_source(self, results: DataFrame, width: int) -> DataFrame:
+    def squares_by_member(self, results: DataFrame, width: int) -> DataFrame:
         return _squares(results)
 
 

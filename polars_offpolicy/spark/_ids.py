@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import polars as pl
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import functions as sql
 
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.question import Question
+from polars_offpolicy._table import faults
 from polars_offpolicy._table.ids import EXACT_BITS, PLAIN_NUMERAL, matchable
-from polars_offpolicy.spark._faults import Fault
+from polars_offpolicy.spark._faults import Check
 
 _LONG_DIGITS = 18
 
@@ -23,15 +26,15 @@ class Ids:
         if network:
             ends = (network.source, network.target)
             self._names |= {end: f"edge table's {end}" for end in ends}
-        self._examples = {name: _example(column.dtype) for column, name in self._names.items()}
-        common = matchable(self._examples)[0].dtype if self._names else pl.Int64()
+        examples = {name: _example(column.dtype) for column, name in self._names.items()}
+        common = matchable(examples)[0].dtype if self._names else pl.Int64()
         dtypes = [column.dtype for column in self._names]
         self._is_text = common == pl.String or any(map(_is_wide, dtypes))
         self._has_numbers = any(dtype.is_numeric() for dtype in dtypes)
         self._is_integer = common.is_integer()
 
     def plain(self, column: Column) -> SparkColumn:
-        """The column in the common type, given that it has no `fault`."""
+        """The column in the common type, given that it passes its `checks`."""
         ids = sql.col(column.key)
         if column.dtype.is_float():
             ids = sql.nanvl(ids, sql.lit(None))
@@ -41,21 +44,21 @@ class Ids:
             ids.cast("string") if self._is_text else ids.cast("long") if self._is_integer else ids
         )
 
-    def fault(self, column: Column) -> Fault:
-        """Ids that may be rounded, are not whole, or spell a number in an unusual way."""
-        ids, where = sql.col(column.key), sql.lit(False)
+    def checks(self, column: Column) -> list[Check]:
+        """For ids that may be rounded, are not whole, or spell a number in an unusual way."""
+        ids, name, found = sql.col(column.key), self._names[column], []
         if column.dtype.is_float():
-            limit = 2.0 ** EXACT_BITS[column.dtype.base_type()]  # type: ignore[index]
-            where = ~sql.isnan(ids) & ((sql.abs(ids) >= limit) | (ids % 1 != 0))
-        elif column.dtype.is_decimal():
-            where = ids % 1 != 0
+            ids = sql.nanvl(ids.cast("double"), sql.lit(None))
+            is_large = sql.abs(ids) >= 2.0 ** EXACT_BITS[column.dtype.base_type()]  # type: ignore[index]
+            found.append(Check(is_large, ids, partial(faults.rounded_ids, name, column.dtype)))
+        if column.dtype.is_float() or column.dtype.is_decimal():
+            found.append(Check(ids % 1 != 0, ids, partial(faults.fractional_ids, name)))
         elif not column.dtype.is_numeric() and self._is_text and self._has_numbers:
             numeral = ids.rlike(r"(?U)^\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*$")
-            is_finite = sql.abs(ids.try_cast("double")) < float("inf")
-            is_plain = ids.rlike(PLAIN_NUMERAL.replace("$", r"\z"))
-            where = numeral & sql.coalesce(is_finite, sql.lit(True)) & ~is_plain
-        name = self._names[column]
-        return Fault(where, lambda rows: matchable(self._examples | {name: rows[column.key]}))
+            is_finite = sql.coalesce(sql.abs(ids.try_cast("double")) < float("inf"), sql.lit(True))
+            is_unclear = numeral & is_finite & ~ids.rlike(PLAIN_NUMERAL.replace("$", r"\z"))
+            found.append(Check(is_unclear, ids, partial(faults.unclear_ids, name)))
+        return found
 
 
 def _is_wide(dtype: pl.DataType) -> bool:

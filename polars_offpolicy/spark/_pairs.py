@@ -60,7 +60,7 @@ def count_buckets(entries: Floats, steps: Floats, width: int) -> int:
     count = max(ceil(steps.sum() / _STEPS_PER_BUCKET), 1)
     # No number of buckets makes the longest list shorter.
     room = max(VALUES_PER_BUCKET / (width + 1), _LONGEST_LISTS * divide(steps, entries).max())
-    # A bucket gets a source's list at most once, and with a chance of about reach / count.
+    # A bucket gets a source's list at most once, and with a probability of about reach / count.
     while np.minimum(entries, steps / count).sum() > room:
         count = ceil(count * 1.25)
     return count

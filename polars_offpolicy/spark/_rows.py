@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,11 @@ from pyspark.sql.types import StructField, StructType
 from polars_offpolicy._arrays import divide
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._question.columns import Column
-from polars_offpolicy._question.question import Question
-from polars_offpolicy._result.cautions import warn_of_missing
-from polars_offpolicy._table import values
-from polars_offpolicy._table.table import Table, collect, number_keys
+from polars_offpolicy._table import faults, values
+from polars_offpolicy._table.table import number_keys
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._columns import INPUT, read_columns
-from polars_offpolicy.spark._faults import Fault, fault_counts, replay, report_faults
+from polars_offpolicy.spark._faults import Check, checked_summary
 from polars_offpolicy.spark._frames import to_polars
 from polars_offpolicy.spark._ids import Ids
 from polars_offpolicy.spark._scope import Job
@@ -30,11 +28,14 @@ from polars_offpolicy.spark._scope import Job
 _MOST_ARMS = 10_000
 
 
-def chance_columns(question: Question) -> list[Column]:
-    """The design and the policies that are given as columns."""
-    policies = (*question.targets, *([question.baseline] if question.baseline else []))
-    chances = (question.design_probability, *(policy.probability for policy in policies))
-    return [chance for chance in chances if isinstance(chance, Column)]
+def probability_of(given: float | Column | None) -> SparkColumn:
+    """A design or a policy on each row."""
+    return sql.col(given.key) if isinstance(given, Column) else sql.lit(given)
+
+
+def is_null(column: Column) -> SparkColumn:
+    """NaN counts as null, as it does on one machine."""
+    return sql.isnull(column.key) | (sql.isnan(column.key) if column.dtype.is_float() else False)
 
 
 class Rows:
@@ -42,6 +43,7 @@ class Rows:
 
     Attributes:
         frame: `id` (if `unit` is given), `segment`, and the question's columns under their keys.
+        treated, design, is_randomized, in_samples, is_averaged: Expressions on its rows.
         levels: The keys of each segment.
         samples: For each sample, the key of an outcome that is null outside it, or None for all.
         sample_of: Each outcome's sample.
@@ -52,6 +54,12 @@ class Rows:
     def __init__(self, job: Job, cache: Cache) -> None:
         self.question = question = job.question
         self.ids = Ids(question)
+        stated = (question.design_probability, *(each.probability for each in question.policies))
+        self.probabilities = [each for each in stated if isinstance(each, Column)]
+        self.treated = sql.col(question.treatment.key)
+        self.design = probability_of(question.design_probability)
+        is_open = sql.coalesce((self.design > 0) & (self.design < 1), sql.lit(False))
+        self.is_randomized = self.treated.isNotNull() & is_open
         self._input = cache.pin(job.units)
         # Read once, so that the sums describe the same rows as all that follows.
         raw = cache.keep(read_columns(self._input, question.schema, question.needed))
@@ -62,13 +70,15 @@ class Rows:
             summary = summary[np.argsort(number_keys(self._keys(summary))[0])]
         self.count = summary.height
         self.n_rows = summary["rows"].to_numpy()
-        self._missing = {
+        self.n_missing = {
             column: int(self.n_rows.sum() - summary[f"n {column.key}"].sum())
             for column in question.outcomes
         }
-        of_outcome = [column.key if lacks else None for column, lacks in self._missing.items()]
+        of_outcome = [column.key if lacks else None for column, lacks in self.n_missing.items()]
         self.samples = list(dict.fromkeys(of_outcome)) or [None]
         self.sample_of = [self.samples.index(key) for key in of_outcome]
+        self.in_samples = [sql.isnotnull(key) if key else sql.lit(True) for key in self.samples]
+        self.is_averaged = sql.greatest(*self.in_samples, sql.lit(False))
         self.n = np.stack([summary[f"n {key}" if key else "rows"] for key in self.samples], axis=1)
         self.means, self.kurtosis = np.zeros((2, self.count, len(question.outcomes)))
         for index, column in enumerate(question.outcomes):
@@ -79,8 +89,7 @@ class Rows:
             *([self.ids.plain(question.unit).alias("id")] if question.unit else []),
             sql.col("segment"),
             _treated(raw, question.treatment).alias(question.treatment.key),
-            *(_number(each).alias(each.key) for each in chance_columns(question)),
-            *(_number(each).alias(each.key) for each in question.outcomes),
+            *(_number(each).alias(each.key) for each in (*self.probabilities, *question.outcomes)),
             *(sql.col(each.key) for each in question.influence_groups),
         ]
         frame = self._with_segment(raw).select(*self._columns)
@@ -91,59 +100,36 @@ class Rows:
         raw = read_columns(self._input, self.question.schema, self.question.needed, keep_input=True)
         return self._with_segment(raw).select(*self._columns, INPUT)
 
-    @property
-    def in_samples(self) -> list[SparkColumn]:
-        """Whether a row of `frame` is in each sample."""
-        return [sql.col(key).isNotNull() if key else sql.lit(True) for key in self.samples]
-
-    @property
-    def is_averaged(self) -> SparkColumn:
-        """Whether it is in any."""
-        return sql.greatest(*self.in_samples, sql.lit(False))
-
-    def warn_of_missing_outcomes(self) -> None:
-        """For each outcome with nulls."""
-        for column, count in self._missing.items():
-            if count:
-                warn_of_missing(column, count)
-
     def _checked_summary(self, raw: DataFrame) -> pl.DataFrame:
-        question, faults = self.question, []
+        question, treatment, checks = self.question, self.question.treatment, []
         if question.unit:
-            unit = sql.col(question.unit.key)
-            lacks_id = unit.isNull() | (
-                sql.isnan(unit) if question.unit.dtype.is_float() else False
+            checks += self.ids.checks(question.unit)
+            checks.append(
+                Check(is_null(question.unit), None, partial(faults.null_id, question.unit))
             )
-            as_table = partial(Table, question=question)
-            faults += [self.ids.fault(question.unit), Fault(lacks_id, as_table)]
-        treatment = question.treatment
         if treatment.dtype.is_numeric():
             is_other = ~_number(treatment).isin(0, 1)
-            faults.append(Fault(is_other, lambda _: _spellings_of_treated(raw, treatment)))
-        for column in (*question.outcomes, *chance_columns(question)):
-            check = partial(_read, column)
+            checks.append(Check(is_other, None, lambda _: _wrong_arms(raw, treatment)))
+        for column in (*question.outcomes, *self.probabilities):
             if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
-                check(to_polars(raw.select(column.key).dropna().limit(3)))
-            faults.append(Fault(sql.abs(_number(column)) == float("inf"), check))
-            if column.role != "outcome":
-                faults.append(Fault(~_number(column).between(0, 1), check))
+                values.numbers(to_polars(raw.select(column.key).dropna().limit(3))[:, 0], column)
+            number = _number(column)
+            checks.append(Check(sql.abs(number) == inf, number, partial(faults.infinite, column)))
+            if column in self.probabilities:
+                error = partial(faults.not_probability, column)
+                checks.append(Check(~number.between(0, 1), number, error))
         totals = [
             aggregate(_number(column)).alias(f"{name} {column.key}")
             for column in question.outcomes
             for name, aggregate in (("n", sql.count), ("sum", sql.sum), ("kurtosis", sql.kurtosis))
         ]
-        summary = to_polars(
-            raw.groupBy(*(key.key for key in question.by)).agg(
-                sql.count("*").alias("rows"), *totals, *fault_counts(faults)
-            )
-        )
-        if not summary["rows"].sum():
-            collect(pl.DataFrame(), replace(question, needed=()))
-        report_faults(raw, faults, summary)
+        keys = [key.key for key in question.by]
+        summary = checked_summary(raw, checks, keys, [sql.count("*").alias("rows"), *totals])
+        if not (n_rows := int(summary["rows"].sum())):
+            raise faults.no_rows()
         for column in question.outcomes:
             if not summary[f"n {column.key}"].sum():
-                alone = replace(question, unit=None, by=(), outcomes=(column,))
-                replay(raw, partial(Table, question=alone))
+                raise faults.all_null(column, n_rows)
         return summary
 
     def _keys(self, summary: pl.DataFrame) -> pl.DataFrame:
@@ -177,30 +163,23 @@ def _number(column: Column) -> SparkColumn:
     return sql.nanvl(sql.col(column.key).cast("double"), sql.lit(None))
 
 
-def _read(column: Column, rows: pl.DataFrame) -> object:
-    reader = values.numbers if column.role == "outcome" else values.probabilities
-    return reader(rows[column.key], column)
-
-
 def _treated(raw: DataFrame, column: Column) -> SparkColumn:
     """The treatment as a Boolean, null where unknown."""
     if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
         return _number(column) == 1
+    values.treatments(pl.Series(dtype=column.dtype), column)  # the type alone may be wrong
     given = sql.col(column.key)
-    return sql.when(given.isNotNull(), given.isin(_spellings_of_treated(raw, column)))
+    words = to_polars(raw.select(given).dropna().distinct().limit(_MOST_ARMS))[:, 0]
+    try:
+        treated = words.filter(values.treatments(words, column))
+    except OffPolicyError:
+        raise _wrong_arms(raw, column) from None
+    return sql.when(given.isNotNull(), given.isin(treated.to_list()))
 
 
-def _spellings_of_treated(raw: DataFrame, column: Column) -> list[object]:
-    if not column.dtype.is_numeric():
-        values.treatments(pl.Series(dtype=column.dtype), column)  # the type alone may be wrong
+def _wrong_arms(raw: DataFrame, column: Column) -> OffPolicyError:
     is_fractional = column.dtype.is_float() or column.dtype.is_decimal()
     arm = (_number(column) if is_fractional else sql.col(column.key)).alias("arm")
     counts = raw.select(arm).dropna().groupBy("arm").count()
-    arms = to_polars(counts.orderBy("arm").limit(_MOST_ARMS))
-    try:
-        return arms["arm"].filter(values.treatments(arms["arm"], column)).to_list()
-    except OffPolicyError:
-        message = str(values.wrong_arms(arms, column))
-        if arms.height == _MOST_ARMS:
-            message = message.replace(f"{_MOST_ARMS:,} values", f"{counts.count():,} values")
-        raise OffPolicyError(message) from None
+    first = to_polars(counts.orderBy("arm").limit(_MOST_ARMS))
+    return values.wrong_arms(first, counts.count(), column)

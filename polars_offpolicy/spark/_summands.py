@@ -20,7 +20,7 @@ def summands(whole: Whole, ties: Ties) -> DataFrame:
 
     It has `segment`, and the vectors `linear`, `offset` and `correction` by outcome and weight,
     0 where the outcome is null. With a variance it also has the names and `size` of its set,
-    `in_sample`, `crowding` and `largest` by sample, and the `moments` for each weight.
+    `in_sample`, `mean_out_degree` and `largest` by sample, and the `moments` for each weight.
     """
     fields = [
         StructField("segment", IntegerType()),
@@ -28,7 +28,7 @@ def summands(whole: Whole, ties: Ties) -> DataFrame:
     ]
     if whole.question.variance is not None:
         fields += [StructField("size", IntegerType()), *ties.set_fields]
-        fields += vector_fields("in_sample", "crowding", "largest", "moments")
+        fields += vector_fields("in_sample", "mean_out_degree", "largest", "moments")
     schema = StructType(fields)
     names = schema.fieldNames()
 
@@ -61,7 +61,9 @@ def _design_columns(bucket: Bucket) -> dict[str, pa.Array]:
         moments.append(take(moment_columns(found.second, found.fourth), kind))
     columns = {
         "in_sample": bucket.in_sample,
-        "crowding": np.stack([mean_out_degree(sets, reach) for reach in bucket.reach.T], axis=1),
+        "mean_out_degree": np.stack(
+            [mean_out_degree(sets, reach) for reach in bucket.reach.T], axis=1
+        ),
         "largest": np.stack([sets.largest(reach) for reach in bucket.reach.T], axis=1),
         "moments": np.stack(moments, axis=1),
     }
@@ -73,7 +75,7 @@ def _set_columns(bucket: Bucket, rows: pa.Table, members: pa.Table | None) -> di
     set_of = positions(sets.set_of, rows.num_rows).astype(np.int32)
     columns = {"size": pa.array(sets.sizes[set_of], pa.int32()), "set": pa.array(set_of)}
     if members is not None:
-        ids = members["member"].take(bucket.entry_of_source[sets.members]).combine_chunks()
+        ids = members["member"].take(bucket.entry_of_member[sets.members]).combine_chunks()
         listed = pa.ListArray.from_arrays(sets.offsets.astype(np.int32), ids)
         return columns | {"id": rows["id"], "members": listed.take(set_of)}
     return columns | ({"bucket": rows["bucket"]} if "bucket" in rows.column_names else {})

@@ -53,7 +53,7 @@ class Ties(ABC):
         """Add `sums`: for each row, the sum of `values` over the rows whose sets meet its own."""
 
     @abstractmethod
-    def squares_by_source(self, results: DataFrame, width: int) -> DataFrame:
+    def squares_by_member(self, results: DataFrame, width: int) -> DataFrame:
         """`segment` and `squares`, adding up to the squared sum of `values` at each source."""
 
 

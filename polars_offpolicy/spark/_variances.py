@@ -50,14 +50,14 @@ def variances(
             rows = cache.keep(rows)
             pair_share = _pair_share(whole, rows)
     else:
-        squares = ties.squares_by_source(results, width)
+        squares = ties.squares_by_member(results, width)
         pairs = sum_by_segment(squares, sql.col("squares"), count, width).reshape(means.shape)
         rows = _with_partners(ties, results) if is_counted.any() else results
 
     sums = _RowSums(whole, is_counted, pair_share).total(rows)
     n = whole.n[:, whole.sample_of]
     share = divide(sums["partners"][..., 0], n * 1.0 * n)
-    overlap = share if is_hac else divide(sums["crowding"][..., 0], n * 1.0 * n)
+    overlap = share if is_hac else divide(sums["mean_out_degree"][..., 0], n * 1.0 * n)
     has_comparison = (overlap < ALL_OVERLAP) | (not is_centred)
 
     def flat(values: Any) -> Any:
@@ -128,7 +128,7 @@ class _RowSums:
         self._whole, self._is_counted, self._pair_share = whole, is_counted, pair_share
         self._widths = {
             **dict.fromkeys(("pairs", "diagonal"), whole.n_weights),
-            **{"partners": 1, "crowding": 1, "hubs": HUB_LOADS},
+            **{"partners": 1, "mean_out_degree": 1, "hubs": HUB_LOADS},
             **{"loads": MOMENTS, "moments": MOMENTS * whole.n_weights},
         }
 
@@ -153,9 +153,9 @@ class _RowSums:
         """For each outcome, what each row adds."""
         whole, count, width = self._whole, batch.num_rows, self._whole.n_weights
         segment, is_random = batch["segment"].to_numpy(), batch["size"].to_numpy()[:, None] > 0
-        in_sample, crowding, largest = (
+        in_sample, mean_out_degree, largest = (
             from_vectors(batch[name], len(whole.samples))
-            for name in ("in_sample", "crowding", "largest")
+            for name in ("in_sample", "mean_out_degree", "largest")
         )
         moments, partners = from_vectors(batch["moments"], width, MOMENTS), largest
         if self._is_counted.any():
@@ -175,10 +175,12 @@ class _RowSums:
                 pairs = (
                     pairs * leverage_factor(mine / n, self._pair_share[segment, sample])[:, None]
                 )
-            loads = row_loads(1 / n, crowding[:, sample], mine, n)
+            loads = row_loads(1 / n, mean_out_degree[:, sample], mine, n)
             weighted = (loads[:, None] * moments).reshape(count, -1)
-            hubs = hub_loads(batch["size"].to_numpy(), crowding[:, sample], largest[:, sample])
+            hubs = hub_loads(
+                batch["size"].to_numpy(), mean_out_degree[:, sample], largest[:, sample]
+            )
             terms = np.column_stack(
-                [pairs, diagonal, mine, crowding[:, sample], hubs, loads, weighted]
+                [pairs, diagonal, mine, mean_out_degree[:, sample], hubs, loads, weighted]
             )
             yield np.where(in_sample[:, sample, None] > 0, terms, 0.0)
