@@ -7,7 +7,7 @@ OFFPOLICY_PYTHON=$("$1" -c 'import sys; print(sys.executable)')
 export OFFPOLICY_PYTHON
 
 if ! "$1" -c 'import rpy2.rinterface' 2>/dev/null ||
-    ! Rscript -e 'library(lintr); library(testthat); library(reticulate)' 2>/dev/null; then
+    ! Rscript -e 'library(lintr); library(markdown); library(testthat); library(reticulate)' 2>/dev/null; then
     echo "The R tests are skipped: R, its packages or rpy2 are missing. Run: make r-setup" >&2
     [ "${CI:-}" != true ]
     exit
@@ -21,7 +21,10 @@ R CMD build --no-manual "$package" >/dev/null
 # Looking for cycles among dependencies would ask CRAN, so R is given an empty repository.
 mkdir -p src/contrib && touch src/contrib/PACKAGES
 echo "options(repos = c(CRAN = 'file://$work'))" >profile.R
-R_PROFILE_USER="$work/profile.R" _R_CHECK_TESTS_NLINES_=0 R CMD check --no-manual offpolicy_*.tar.gz
+# These would ask CRAN and a time server.
+export _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false
+R_PROFILE_USER="$work/profile.R" _R_CHECK_TESTS_NLINES_=0 \
+    R CMD check --as-cran --no-manual offpolicy_*.tar.gz
 grep '^\[ FAIL' offpolicy.Rcheck/tests/testthat.Rout | tail -n 1
 if grep -q '^Status:.*WARNING' offpolicy.Rcheck/00check.log; then
     exit 1

@@ -6,7 +6,7 @@
 r-setup:
 	sh r_bridge/setup.sh develop $(PYTHON)
 
-# lintr, then R CMD check, which runs the examples and testthat.
+# lintr, then R CMD check, which runs the examples, testthat and the vignette.
 r-test:
 	sh r_bridge/check.sh $(PYTHON)
 

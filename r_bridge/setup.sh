@@ -6,10 +6,10 @@
 set -eu
 
 mode=$1
-packages="generics ggplot2 reticulate rlang tidyselect"
+packages="generics ggplot2 reticulate rlang tidyselect vctrs"
 if [ "$mode" = develop ]; then
-    packages="$packages bit64 data.table dplyr haven igraph jsonlite lintr Matrix roxygen2"
-    packages="$packages testthat tibble withr"
+    packages="$packages bit64 data.table dplyr haven igraph jsonlite knitr lintr markdown"
+    packages="$packages Matrix remotes roxygen2 testthat tibble withr"
 fi
 
 # The Debian names of what is missing.
@@ -25,6 +25,8 @@ missing() {
     for package in $absent; do
         echo "r-cran-$package" | tr '[:upper:]' '[:lower:]'
     done
+    # R CMD check --as-cran asks for it wherever there is a vignette.
+    [ "$mode" = use ] || command -v qpdf >/dev/null || echo qpdf
     # rpy2 is compiled against these.
     if command -v dpkg-query >/dev/null; then
         for package in r-base-dev libtirpc-dev; do

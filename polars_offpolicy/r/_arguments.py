@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 import polars_offpolicy
-from polars_offpolicy.r._columns import series_from_r
+from polars_offpolicy.r._columns import ids_from_r, series_from_r
 from polars_offpolicy.r._rules import rule_from_r
 
 Node = dict[str, Any]
@@ -49,14 +49,15 @@ def _number(node: Node) -> float:
 
 def _frame(node: Node) -> pl.DataFrame:
     columns = zip(node["names"], node["columns"], strict=True)
-    return pl.DataFrame({name: series_from_r(column) for name, column in columns})
+    readers = dict.fromkeys(node["ids"], ids_from_r)
+    return pl.DataFrame({name: readers.get(name, series_from_r)(each) for name, each in columns})
 
 
 def _prepared_influence(node: Node) -> Any:
     (key,) = node["key"]
     influence = _prepared.pop(key, None)
     if influence is None:
-        influence = value_of(node["influence"]).prepare(series_from_r(node["ids"]))
+        influence = value_of(node["influence"]).prepare(ids_from_r(node["ids"]))
     _prepared[key] = influence
     if len(_prepared) > _MOST_PREPARED:
         del _prepared[next(iter(_prepared))]

@@ -17,6 +17,8 @@ _NA_INTEGER = np.iinfo(np.int32).min
 _NA_INTEGER64 = np.iinfo(np.int64).min
 _NA_PAYLOAD = 1954  # the low word that tells NA from other NaNs
 _NA_DOUBLE = np.uint64(0x7FF0_0000_0000_0000 + _NA_PAYLOAD)
+# R writes 15 significant digits, so a larger number may have been rounded.
+_SCIENTIFIC = r"^-?[1-9](\.[0-9]+)?e\+(0[0-9]|1[0-4])$"
 
 
 def _with_nulls(values: np.ndarray, missing: np.ndarray) -> pl.Series:
@@ -54,6 +56,10 @@ def _text(column: dict[str, Any]) -> pl.Series:
     return joined.str.split("\0")[0].head(-1)
 
 
+def _labels_at(levels: pl.Series, codes: np.ndarray) -> pl.Series:
+    return levels.gather(_with_nulls(codes, codes == _NA_INTEGER) - 1)
+
+
 def series_from_r(column: dict[str, Any]) -> pl.Series:
     """An R column, with NA as null."""
     (kind,), values = column["kind"], column["values"]
@@ -70,10 +76,24 @@ def series_from_r(column: dict[str, Any]) -> pl.Series:
         return _with_nulls(values.view(np.int64), values.view(np.int64) == _NA_INTEGER64)
     if kind == "text":
         return _text(column).scatter(column["missing"] - 1, None)
-    integers = _with_nulls(values, values == _NA_INTEGER)
     if kind == "factor":
-        return series_from_r(column["levels"]).gather(integers - 1)
+        return _labels_at(series_from_r(column["levels"]), values)
+    integers = _with_nulls(values, values == _NA_INTEGER)
     return integers.cast(pl.Boolean if kind == "logical" else pl.Int64)
+
+
+def ids_from_r(column: dict[str, Any]) -> pl.Series:
+    """Ids in one spelling: factor(), as.character() and igraph write 100000 as "1e+05"."""
+    (kind,) = column["kind"]
+    if kind == "factor":
+        return _labels_at(ids_from_r(column["levels"]), column["values"])
+    ids = series_from_r(column)
+    if kind != "text" or ord("+") not in column["values"]:
+        return ids
+    short = ids.str.contains(_SCIENTIFIC).arg_true()
+    numbers = ids.gather(short).cast(pl.Float64)
+    whole = numbers == numbers.floor()
+    return ids.scatter(short.filter(whole), numbers.filter(whole).cast(pl.Int64).cast(pl.String))
 
 
 def series_to_r(series: pl.Series) -> dict[str, Any]:

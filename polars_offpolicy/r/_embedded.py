@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 from polars_offpolicy._errors import OffPolicyError
-from polars_offpolicy.r._host import connect, import_rinterface, start_rpy2
+from polars_offpolicy.r._host import connect, import_rinterface, start_embedded_r
 
 _HERE = Path(__file__).resolve().parent
 
@@ -27,8 +27,8 @@ def _session_library() -> str:
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise OffPolicyError(
-            "R could not install offpolicy, which needs the R packages generics, rlang and "
-            f"tidyselect. R said:\n{done.stderr.strip()}"
+            "R could not install offpolicy, which needs the R packages generics, rlang, "
+            f"tidyselect and vctrs. R said:\n{done.stderr.strip()}"
         )
     return str(library)
 
@@ -41,8 +41,8 @@ def attach() -> None:
     process. Nothing is installed outside R's temporary folder, and calling it again is harmless.
     """
     rinterface = import_rinterface()
-    start_rpy2()
-    connect()
+    start_embedded_r()
     loaded = rinterface.evalr("isNamespaceLoaded('offpolicy')")[0]
     location = {} if loaded else {"lib.loc": _session_library()}
     rinterface.baseenv["library"]("offpolicy", **location)
+    connect(rinterface.evalr("offpolicy:::session").rid)

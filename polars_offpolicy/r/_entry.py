@@ -12,17 +12,19 @@ from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
 from polars_offpolicy._options import scoped_options
 from polars_offpolicy.r._arguments import keywords_of, public, release, value_of
 from polars_offpolicy.r._columns import series_to_r
-from polars_offpolicy.r._sexp import from_r, set_pending_interrupt, to_r
+from polars_offpolicy.r._sexp import define, from_r, set_pending_interrupt
 from polars_offpolicy.r._wording import for_r
 
 
-def entry(request: Any) -> Any:
-    """Answer a request with `value`, `error` or `interrupted`, and any `warnings`."""
+def entry(request: Any, reply: Any) -> None:
+    """Define `response` in the environment `reply`: a `value` or an `error`, and any `warnings`.
+
+    After a Ctrl-C there is no response.
+    """
     try:
-        return to_r(_respond(request))
+        define(reply, "response", _respond(request))
     except KeyboardInterrupt:
         set_pending_interrupt(False)
-        return to_r({"interrupted": "yes"})
 
 
 def _respond(request: Any) -> dict[str, Any]:
@@ -61,21 +63,39 @@ def _run(request: dict[str, Any]) -> dict[str, Any] | None:
             return None
         arguments = keywords_of(request["arguments"])
         result = public(request["name"][0])(**arguments)
-    if request["keys"]:
-        result = _keys_as_rows(result, arguments["frame"], request["keys"])
-    result = result[:, int(request["skip"][0]) :]
-    return {"names": result.columns, "columns": [series_to_r(column) for column in result]}
+        parts = {name: _part(result, name) for name in request["parts"]} or {"result": result}
+    keys, skip = request["keys"], int(request["skip"][0])
+    return {
+        name: _frame_to_r(part[:, skip:], arguments["frame"], keys)
+        if isinstance(part, pl.DataFrame)
+        else str(part)
+        for name, part in parts.items()
+    }
 
 
-def _keys_as_rows(result: pl.DataFrame, frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """Replace each key by a row of the input that holds it, so R can restore any class.
+def _part(result: Any, name: str) -> Any:
+    """An attribute of a result, or what its method of that name returns."""
+    part = getattr(result, name)
+    return part() if callable(part) else part
+
+
+def _frame_to_r(result: pl.DataFrame, frame: pl.DataFrame, keys: list[str]) -> dict[str, Any]:
+    """A result's columns, and the keys among them.
 
     Keys are a result's first columns. One that shares a result column's name has been renamed.
     """
-    for key, returned in zip(keys, result.get_columns(), strict=False):
-        rows = frame[key].arg_unique()
-        known = pl.DataFrame({"key": frame[key].gather(rows), "row": rows + 1})
-        wanted = pl.DataFrame({"key": returned})
-        found = wanted.join(known, on="key", how="left", nulls_equal=True, maintain_order="left")
-        result = result.with_columns(found["row"].alias(returned.name))
-    return result
+    columns, found = result.get_columns(), []
+    for position, (key, column) in enumerate(zip(keys, columns, strict=False)):
+        if not re.fullmatch(f"{re.escape(key)}(_input)*", column.name):
+            break
+        columns[position] = _rows_holding(column, frame[key])
+        found.append(key)
+    return {"names": result.columns, "columns": list(map(series_to_r, columns)), "keys": found}
+
+
+def _rows_holding(values: pl.Series, key: pl.Series) -> pl.Series:
+    """For each value a row of the input's key that holds it, so R can restore any class."""
+    rows = key.arg_unique()
+    known = pl.DataFrame({"key": key.gather(rows), "row": rows + 1})
+    wanted = pl.DataFrame({"key": values})
+    return wanted.join(known, on="key", how="left", nulls_equal=True, maintain_order="left")["row"]

@@ -1,8 +1,13 @@
-"""Join rpy2 to R, whichever of the two languages started the process."""
+"""Join Python to R, whichever of the two languages started the process.
+
+Where R started it, Python never evaluates R code. rpy2 releases Python's global interpreter lock
+around each call into R, evaluating R code runs R's pending finalizers, and reticulate's finalizers
+free Python objects without taking that lock, which aborts the process. So rpy2's `initr` and
+`rternalize`, which both evaluate R code, are not used there: R is handed a C function to `.Call`.
+"""
 
 from __future__ import annotations
 
-import atexit
 import ctypes
 import functools
 import importlib
@@ -32,39 +37,37 @@ def import_rinterface() -> ModuleType:
         ) from error
 
 
-@functools.cache  # R aborts if Python collects this function
+def connect(session: int) -> None:
+    """Define `entry` in the R package's `session` environment, which is at this address."""
+    import_rinterface()
+    from polars_offpolicy.r._sexp import define_routine
+
+    define_routine(session, "entry", _entry_for_r())
+
+
+@functools.cache  # R holds only this function's address, so Python must keep it alive
 def _entry_for_r() -> Any:
     from polars_offpolicy.r._entry import entry
+    from polars_offpolicy.r._sexp import as_routine
 
     _pass_lost_interrupts_to_r()
-    return import_rinterface().rternalize(entry)
+    _replace_reticulates_interrupt_handler()
+    return as_routine(entry)
 
 
-def connect() -> None:
-    """Leave the entry point where the R package looks for it."""
-    import_rinterface().baseenv["options"](**{"offpolicy.entry": _entry_for_r()})
-
-
-def join_running_r() -> None:
-    """Connect to the R session that started this Python, and leave Ctrl-C and exit to R."""
-    if start_rpy2():
-        atexit.unregister(import_rinterface().endr)
-    connect()
-
-
-def start_rpy2() -> bool:
-    """Start R, or join the one that is running. False if rpy2 already had."""
+def start_embedded_r() -> None:
+    """Start R inside this Python, unless it is running, and keep the handlers of Ctrl-C."""
     rinterface = import_rinterface()
     if rinterface.embedded.isinitialized():
-        return False
+        return
     in_main_thread = threading.current_thread() is threading.main_thread()
-    with _interrupt_handlers_kept() if in_main_thread else nullcontext():
+    handler = signal.getsignal(signal.SIGINT)
+    with _interrupt_handlers_kept(handler) if in_main_thread else nullcontext():
         rinterface.initr()
-    return True
 
 
 def _pass_lost_interrupts_to_r() -> None:
-    """A Ctrl-C while R runs is raised as one of rpy2's callbacks starts, where none catches it."""
+    """A Ctrl-C while R runs is raised as a callback into Python starts, where none catches it."""
     from polars_offpolicy.r._sexp import set_pending_interrupt
 
     report = sys.unraisablehook
@@ -72,7 +75,8 @@ def _pass_lost_interrupts_to_r() -> None:
     def hook(lost: Any) -> None:
         trace = lost.exc_traceback
         module = trace.tb_frame.f_globals.get("__name__", "") if trace else ""
-        if lost.exc_type is KeyboardInterrupt and module.startswith("rpy2."):
+        in_callback = module.startswith(("rpy2.", "polars_offpolicy.r."))
+        if lost.exc_type is KeyboardInterrupt and in_callback:
             set_pending_interrupt(True)
         else:
             report(lost)
@@ -80,10 +84,23 @@ def _pass_lost_interrupts_to_r() -> None:
     sys.unraisablehook = hook
 
 
+def _replace_reticulates_interrupt_handler() -> None:
+    """It evaluates R code to ask whether R has acted on a Ctrl-C, and R may then act inside it."""
+    from polars_offpolicy.r._sexp import is_interrupt_pending, set_pending_interrupt
+
+    def handler(number: int, frame: Any) -> None:
+        if is_interrupt_pending():
+            set_pending_interrupt(False)
+            raise KeyboardInterrupt
+
+    if getattr(signal.getsignal(signal.SIGINT), "__module__", "") == "rpytools.signals":
+        with _interrupt_handlers_kept(handler):
+            pass
+
+
 @contextmanager
-def _interrupt_handlers_kept() -> Iterator[None]:
-    """Restore Python's handler and the C handler beneath it, which also tells R of Ctrl-C."""
-    in_python = signal.getsignal(signal.SIGINT)
+def _interrupt_handlers_kept(in_python: Any) -> Iterator[None]:
+    """Leave this handler in Python, and beneath it today's C handler, which also tells R."""
     has_sigaction = hasattr(signal, "siginterrupt")
     in_c = ctypes.create_string_buffer(_SIGACTION_BYTES)
     if has_sigaction:

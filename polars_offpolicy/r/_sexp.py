@@ -2,16 +2,17 @@
 
 This goes through R's C interface: rpy2's own `memoryview()` loses a reference to None on every
 use, which ends the process after a few thousand calls, and its constructors loop over elements.
-No R code runs here, so R cannot jump out of Python's frames.
+No R code runs here, so R can neither jump out of Python's frames nor run its finalizers.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from rpy2.rinterface import RTYPES, ListSexpVector
-from rpy2.rinterface_lib._rinterface_capi import _TYPEOF, SexpCapsule
+from rpy2.rinterface import RTYPES
+from rpy2.rinterface_lib._rinterface_capi import _TYPEOF
 from rpy2.rinterface_lib.memorymanagement import rmemory
 from rpy2.rinterface_lib.openrlib import ffi, rlib
 
@@ -22,6 +23,25 @@ _BUFFERS: dict[int, tuple[Any, Any]] = {
     RTYPES.RAWSXP: (rlib.RAW, np.uint8),
 }
 _TYPES = {"int32": RTYPES.INTSXP, "float64": RTYPES.REALSXP, "uint8": RTYPES.RAWSXP}
+_INTERRUPT_FLAG = "UserBreak" if hasattr(rlib, "UserBreak") else "R_interrupts_pending"
+
+
+def as_routine(function: Callable[[Any, Any], None]) -> Any:
+    """A C function for R's `.Call`. It takes two R values, and returns NULL even if it fails."""
+
+    def routine(first: Any, second: Any) -> Any:
+        function(first, second)
+        return rlib.R_NilValue
+
+    return ffi.callback("SEXP(SEXP, SEXP)", routine, error=rlib.R_NilValue)
+
+
+def define_routine(environment: int, name: str, routine: Any) -> None:
+    """Bind a name to a C function, in the R environment at an address."""
+    symbol, tag = rlib.Rf_install(name.encode()), rlib.Rf_install(b"native symbol")
+    with rmemory() as memory:
+        pointer = rlib.R_MakeExternalPtr(ffi.cast("void *", routine), tag, rlib.R_NilValue)
+        rlib.Rf_defineVar(symbol, memory.protect(pointer), ffi.cast("SEXP", environment))
 
 
 def from_r(value: Any) -> Any:
@@ -30,18 +50,24 @@ def from_r(value: Any) -> Any:
     The arrays are R's own memory. Copy whatever is changed, or kept after the call.
     """
     with rmemory():
-        return _read(value.__sexp__._cdata)
+        return _read(value)
 
 
-def to_r(value: dict[str, Any]) -> Any:
-    """Copy a dict of lists, dicts, strings and arrays to an R list."""
+def define(environment: Any, name: str, value: dict[str, Any]) -> None:
+    """Copy a dict of lists, dicts, strings and arrays to a list in an R environment."""
     with rmemory() as memory:
-        return ListSexpVector(SexpCapsule(_write(value, memory.protect)))
+        written = _write(value, memory.protect)
+        rlib.Rf_defineVar(rlib.Rf_install(name.encode()), written, environment)
+
+
+def is_interrupt_pending() -> bool:
+    """Whether there is a Ctrl-C that R has not acted on."""
+    return bool(getattr(rlib, _INTERRUPT_FLAG))
 
 
 def set_pending_interrupt(pending: bool) -> None:
     """Tell R whether there is a Ctrl-C for it to act on."""
-    setattr(rlib, "UserBreak" if hasattr(rlib, "UserBreak") else "R_interrupts_pending", pending)
+    setattr(rlib, _INTERRUPT_FLAG, pending)
 
 
 def _view(vector: Any) -> np.ndarray:

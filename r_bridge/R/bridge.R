@@ -5,8 +5,10 @@ ask_python <- function(request) {
   request$options <- option_nodes()
   request$released <- session$released
   session$released <- character()
-  response <- entry(request)
-  if (is.null(response) || !is.null(response$interrupted)) {
+  reply <- new.env(parent = emptyenv())
+  .Call(dontCheck(entry), request, reply)
+  response <- reply$response
+  if (is.null(response)) {
     rlang::interrupt()
   }
   for (each in response$warnings) {

@@ -34,18 +34,7 @@ plain_vector <- function(values, name) {
     )
   }
   if (inherits(values, "haven_labelled")) {
-    values <- without_labels(values)
-  }
-  values
-}
-
-# SPSS files declare codes, such as 99, that mean missing.
-without_labels <- function(labelled) {
-  values <- as.vector(unclass(labelled))
-  range <- attr(labelled, "na_range")
-  values[values %in% attr(labelled, "na_values")] <- NA
-  if (!is.null(range)) {
-    values[which(values >= range[1] & values <= range[2])] <- NA
+    values <- as.vector(unclass(with_declared_na(values)))
   }
   values
 }

@@ -16,7 +16,7 @@
 #' @param rounding How a fixed share of a group became a whole number: `"nearest"` (as [round()]
 #'   does), `"down"`, `"up"`, or `"random"` (up, with the fraction as its chance).
 #' @return An object of class `offpolicy_design`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' people <- data.frame(village = rep(1:80, each = 5))
 #' counts <- sample(c(2, 4), 80, replace = TRUE)
 #' people$z <- unlist(lapply(counts, function(count) sample(1:5 <= count)))

@@ -16,7 +16,7 @@
 #'   `influence_size_max`, `overlap_degree`, `n_effective`, `variance_bound`,
 #'   `variance_bound_unitwise`, the `df` and `reliable` of [transport()], and the range of reliable
 #'   targets, `supported_low` to `supported_high`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' pupils <- data.frame(class = rep(1:100, each = 6), z = rbinom(600, 1, 0.5))
 #' support <- diagnose(pupils, z,
 #'   influence = influence_from_groups(class), order = list(1, "complete"),
@@ -28,6 +28,6 @@ diagnose <- function(frame, treatment, design, target, outcome = NULL, unit = NU
                      influence = NULL, order = "complete", wider = "complete", wider_order = NULL,
                      outcome_bound = 1, estimand = "mean", baseline = NULL, by = NULL,
                      experiment = NULL, sample_weight = NULL, adjust = "center", variance = "hac",
-                     unrandomized = "raise") {
+                     unrandomized = "raise", ...) {
   new_result(estimate("diagnose", environment()), "diagnosis")
 }

@@ -22,7 +22,7 @@
 #' @param label The name in the result's `estimand` column.
 #' @param a,b Two exposures.
 #' @return An object of class `offpolicy_estimand`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' pupils <- data.frame(class = rep(1:200, each = 3), z = rbinom(600, 1, 0.5))
 #' pupils$y <- pupils$z + ave(pupils$z, pupils$class) + rnorm(600)
 #' spillover <- Contrast(
@@ -82,7 +82,7 @@ open_ended <- function(range) {
 #' @param unit,term,member Its columns: the unit whose outcome has the term, a key that tells that
 #'   unit's terms apart, and the id of a unit whose treatment is in the product.
 #' @return An object of class `offpolicy_support`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' # Each outcome depends on the unit's own treatment, its partner's, and their product.
 #' users <- data.frame(id = 1:200, z = rbinom(200, 1, 0.5), y = rnorm(200))
 #' partner <- rev(users$id)

@@ -1,16 +1,23 @@
 # The path of every estimation function. An R twin is its signature, its help page and one line:
-# new_result(estimate("<Python name>", environment()), "<kind>").
+#
+#   new_result(estimate("<Python name>", environment()), "<kind>")
+#   with_columns(frame, estimate("<Python name>", environment(), per_row = TRUE))
+#   new_results(estimate("<Python name>", environment(), parts = names(kinds)), kinds)
+#
+# The second is for a function that returns its table plus columns. The third is for one that
+# returns an object: `parts` names its attributes, or its methods that take no argument. A part
+# that is not a frame comes back as text.
 
 # Arguments that were left out are not sent, so Python's defaults are the only ones in force.
-estimate <- function(name, caller, per_row = FALSE, several_policies = "target") {
+estimate <- function(name, caller, per_row = FALSE, several_policies = "target", parts = NULL) {
   defaults <- formals(sys.function(sys.parent()))
   quosures <- given_quosures(caller, defaults)
   table <- new_table(caller$frame)
   table$several_policies <- several_policies
   # Influences need these, so they come first.
-  table$experiment <- many_columns(table, quosures$experiment %||% rlang::quo(NULL), "experiment")
-  unit <- one_column(table, quosures$unit %||% rlang::quo(NULL), "unit")
+  unit <- one_column(table, quosures[["unit"]] %||% rlang::quo(NULL), "unit")
   table$ids <- if (!is.null(unit)) table$columns[[unit]]
+  table$experiment <- many_columns(table, quosures$experiment %||% rlang::quo(NULL), "experiment")
   by <- segments_of(table, quosures$by %||% rlang::quo(NULL), "by" %in% names(defaults))
 
   early <- list(experiment = table$experiment, unit = unit, by = by)
@@ -23,17 +30,14 @@ estimate <- function(name, caller, per_row = FALSE, several_policies = "target")
   # plan() may read no column, and still needs the number of rows.
   columns <- if (length(table$columns) > 0) table$columns else list(row = seq_len(table$rows))
   arguments$frame <- frame_node(columns, ids = setdiff(unit, keys))
-  answer <- if (per_row) run_per_row(name, arguments) else run_by_keys(name, arguments, table, keys)
-  c(answer, list(settings = settings_of(defaults, quosures, arguments)))
-}
-
-given_quosures <- function(caller, defaults) {
-  required <- names(defaults)[vapply(defaults, rlang::is_missing, TRUE)]
-  require_arguments(caller, required)
-  given <- Filter(function(name) !eval(call("missing", as.symbol(name)), caller), names(defaults))
-  lapply(stats::setNames(nm = setdiff(given, "frame")), function(name) {
-    eval(as.call(list(rlang::enquo, as.symbol(name))), caller)
+  if (per_row) {
+    return(run_per_row(name, arguments))
+  }
+  settings <- settings_of(defaults, quosures, arguments)
+  answers <- lapply(run(name, arguments, keys = keys, parts = parts), function(part) {
+    if (is.character(part)) part else c(with_own_keys(part, table, keys), list(settings = settings))
   })
+  if (is.null(parts)) answers$result else answers
 }
 
 # The groups of a dplyr frame come before `by`, unless they are separate experiments.
@@ -47,23 +51,25 @@ segments_of <- function(table, quosure, has_segments) {
            many_columns(table, quosure, "by")))
 }
 
-run <- function(name, arguments, keys = NULL, skip = 0L) {
-  decode_frame(ask_python(list(name = name, arguments = arguments, keys = keys, skip = skip)))
+run <- function(name, arguments, keys = NULL, parts = NULL, skip = 0L) {
+  ask_python(list(
+    name = name, arguments = arguments, keys = as_utf8(keys), parts = as_utf8(parts), skip = skip
+  ))
 }
 
 # A summary starts with its keys. Python gives each as a row of the table that holds it.
-run_by_keys <- function(name, arguments, table, keys) {
-  columns <- run(name, arguments, keys = as_utf8(keys))
-  for (position in seq_along(keys)) {
+with_own_keys <- function(frame, table, keys) {
+  columns <- decode_frame(frame)
+  for (position in seq_along(frame$keys)) {
     columns[[position]] <- table$columns[[keys[position]]][columns[[position]]]
   }
-  list(columns = columns, keys = names(columns)[seq_along(keys)])
+  list(columns = columns, keys = names(columns)[seq_along(frame$keys)])
 }
 
 # The input columns need not come back.
 run_per_row <- function(name, arguments) {
   sent <- arguments$frame$names
-  list(columns = run(name, arguments, skip = length(sent)), sent = sent)
+  list(columns = decode_frame(run(name, arguments, skip = length(sent))$result), sent = sent)
 }
 
 # The choices that a result remembers, as text or numbers.

@@ -1,4 +1,26 @@
-# igraph graphs and adjacency matrices as pairs of vertex numbers.
+# Edge lists, igraph graphs and adjacency matrices as pairs of ids.
+
+edge_table <- function(edges) {
+  if (!is.matrix(edges)) {
+    return(edges)
+  }
+  table <- as.data.frame(edges)
+  if (ncol(edges) == 2 && !all(default_ends(names(table)) %in% names(table))) {
+    # Its own names stay, for a call that gives them.
+    table[c("source", "target")] <- table
+  } else if (is.null(colnames(edges)) || identical(rownames(edges), colnames(edges))) {
+    fail(
+      "A matrix of edges must have two columns, but `edges` has ", ncol(edges), ". For an ",
+      "adjacency matrix use influence_from_graph()."
+    )
+  }
+  table
+}
+
+default_ends <- function(names) {
+  usual <- c("source", "target")
+  if (!all(usual %in% names) && all(c("from", "to") %in% names)) c("from", "to") else usual
+}
 
 network_of <- function(graph) {
   if (inherits(graph, "igraph")) {
@@ -25,7 +47,7 @@ matrix_ends <- function(graph) {
     fail(
       "An adjacency matrix must be square and numeric, but `graph` has ",
       counted(nrow(graph), "row"), " and ", counted(ncol(graph), "column"), " of type ",
-      typeof(graph), ". Pass an edge list to influence_from_edges() as a data frame."
+      typeof(graph), ". Pass an edge list to influence_from_edges()."
     )
   }
   if (anyNA(graph)) {
@@ -47,6 +69,24 @@ matrix_names <- function(graph) {
     )
   }
   if (length(names) > 0) names[[1]]
+}
+
+# Vertex numbers and an attribute that also numbers the vertices could both match the table's ids.
+id_without_names <- function(attributes) {
+  numberings <- names(Filter(function(values) {
+    numbers <- if (is.atomic(values)) suppressWarnings(as.numeric(as.character(values))) else NA
+    isTRUE(all(numbers == round(numbers))) && !anyDuplicated(numbers) &&
+      any(numbers != seq_along(numbers))
+  }, attributes))
+  id <- Find(function(name) tolower(name) == "id", numberings)
+  if (length(numberings) > 0) {
+    used <- if (is.null(id)) "their numbers 1, 2, ..." else paste("the attribute", examples(id))
+    caution(
+      "The graph's vertices have no names, so they are matched to the table by ", used,
+      ". Choose with id = \"", c(id, numberings)[1], "\", or id = NULL for their numbers."
+    )
+  }
+  id
 }
 
 vertex_ids <- function(attributes, id) {
@@ -77,7 +117,8 @@ require_vertex_numbers <- function(ids, vertices) {
     fail(
       "The graph's vertices are numbered 1 to ", vertices, ", but the table has ",
       counted(length(strangers), "other id"), ": ", examples(strangers),
-      ". Name the vertices, or the matrix's rows and columns, with the table's ids."
+      ". Name the vertices, or the matrix's rows and columns, with the table's ids, or pass the ",
+      "vertex attribute that holds them as `id`."
     )
   }
 }

@@ -13,9 +13,10 @@
 #'
 #' All of them can be kept with [saveRDS()] and sent to other R processes.
 #'
-#' @param edges A data frame with a row for each edge. If it has the `experiment` columns of a
-#'   call, each experiment has its own edges.
-#' @param source,target The columns of `edges` that hold the ids of an edge's ends.
+#' @param edges A data frame or a two-column matrix, with a row for each edge. If it has the
+#'   `experiment` columns of a call, each experiment has its own edges.
+#' @param source,target The columns of `edges` that hold the ids of an edge's ends. Left out,
+#'   they are `source` and `target`, or else `from` and `to`, or else a matrix's two columns.
 #' @param directed If `TRUE`, the source's treatment affects the target's outcome, and not the
 #'   other way round.
 #' @param hops How many edges a treatment's effect can cross.
@@ -24,14 +25,15 @@
 #'   Edge weights are ignored.
 #' @param id The vertex attribute that holds the table's ids. For a matrix, `"name"` is its row
 #'   and column names. `NULL` means the vertex numbers 1, 2, ..., which are also used when `id` is
-#'   left out and the graph has no names.
+#'   left out and the graph has no names. A numeric attribute `id` is then used instead, with a
+#'   warning.
 #' @param column The column, or columns, of the experiment's table that hold the groups.
 #' @param influence The result of one of the other functions.
 #' @param ids The ids of the tables that later calls will use.
 #' @return An object of class `offpolicy_influence`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' users <- data.frame(id = 1:200, z = rbinom(200, 1, 0.5), y = rnorm(200), team = 1:50)
-#' ring <- influence_from_edges(data.frame(from = 1:200, to = c(2:200, 1)), from, to)
+#' ring <- influence_from_edges(data.frame(from = 1:200, to = c(2:200, 1)))
 #' ring <- influence_prepare(ring, users$id)
 #' transport(users, y, z, unit = id, influence = ring, order = 1, design = 0.5, target = 0.6)
 #'
@@ -45,7 +47,11 @@ NULL
 influence_from_edges <- function(edges, source = "source", target = "target", directed = FALSE,
                                  hops = 1) {
   require_arguments(environment(), "edges")
+  edges <- edge_table(edges)
   ends <- list(source = rlang::enquo(source), target = rlang::enquo(target))
+  if (missing(source) && missing(target)) {
+    ends[] <- lapply(default_ends(names(edges)), rlang::as_quosure)
+  }
   network_spec(new_side(edges, "edge table", "edges", ends), directed, hops)
 }
 
@@ -63,8 +69,8 @@ network_spec <- function(side, directed, hops) {
 influence_from_graph <- function(graph, id = "name", hops = 1) {
   require_arguments(environment(), "graph")
   network <- network_of(graph)
-  if (missing(id) && is.null(network$attributes$name)) {
-    id <- NULL
+  if (missing(id) && is.null(network$attributes[["name"]])) {
+    id <- id_without_names(network$attributes)
   }
   ids <- if (is.null(id)) seq_len(network$vertices) else vertex_ids(network$attributes, id)
   side <- list(

@@ -2,63 +2,52 @@
 #'
 #' Results are data frames, so they can also be filtered, joined and written as they are.
 #'
+#' Rows from several calls can be stacked. `rbind()` keeps the settings that the calls share;
+#' `dplyr::bind_rows()` cannot see them, and keeps none. Its `.id` labels the calls.
+#'
 #' @param x,object A result of [transport()] or a related function.
 #' @param parm The rows to keep, by number or by the names that `coef()` gives.
-#' @param level,conf.level The confidence level. It can only be the result's own: for another,
-#'   pass `level` to the call that made the result.
+#' @param level,conf.level The confidence level; by default the result's own. At another level
+#'   `tidy()` leaves out a curve's band and `omitted_to_flip`, which need a new call.
 #' @param digits The significant digits to print.
 #' @param ... Passed to [print.data.frame()] by `print()`, and otherwise ignored.
 #' @return
-#' * `tidy()`: a plain data frame with broom's column names, and a `term` that names each row.
+#' * `summary()`: a data frame of the few columns that a person reads, with named rows.
+#' * `tidy()`: a plain data frame with broom's column names, a `term` that names each row, and the
+#'   `statistic` behind each p-value.
 #' * `glance()`: one row with the call's settings, the number of rows and of reliable rows, the
 #'   smallest `df`, and the largest `n` (as `nobs`) and `n_dropped`.
 #' * `coef()`: the estimates, named by the labels that differ between rows.
 #' * `confint()`: a matrix of the intervals.
-#' @examples
+#' * `vcov()`: a matrix with the variances on its diagonal. Rows are correlated, and a result does
+#'   not hold their covariances, so those are `NA`, with a warning.
+#' * `nobs()`: the number of units that were averaged, summed over segments and experiments.
+#' @examplesIf offpolicy_available()
 #' users <- data.frame(z = rbinom(500, 1, 0.5), y = rnorm(500))
 #' fit <- transport(users, y, z, design = 0.5, target = c(low = 0.2, high = 0.8))
+#' summary(fit)
 #' tidy(fit)
 #' glance(fit)
 #' coef(fit)
-#' confint(fit, "high")
+#' confint(fit, "high", level = 0.9)
 #' @name offpolicy_methods
 NULL
 
 #' @rdname offpolicy_methods
 #' @export
-print.offpolicy_result <- function(x, digits = 4, ...) {
-  shown <- plain_frame(x)
-  foldable <- intersect(c("outcome", "estimand", "n", "n_dropped"), names(x))
-  constant <- if (nrow(x) > 0) setdiff(foldable, varying(x, foldable))
-  facts <- c(lapply(as.list(shown)[constant], `[`, 1), unshown_settings(x))
-  facts <- vapply(Filter(length, facts), format, "", big.mark = ",")
-  if (length(facts) > 0) {
-    items <- paste0(names(facts), ": ", facts, c(rep(",", length(facts) - 1), ""))
-    cat(items, fill = getOption("width") - 2, labels = "#")
-  }
-  # `policy` already shows the number, unless the policies were given labels.
-  repeats_policy <- all(is.na(x[["target"]]) | sprintf("%.12g", x[["target"]]) == x[["policy"]])
-  hidden <- c(constant, if (repeats_policy && "policy" %in% names(x)) "target")
-  shown <- shown[setdiff(names(shown), hidden)]
-  if (is.numeric(shown[["p_value"]])) {
-    shown$p_value <- format.pval(shown$p_value, digits = 2, eps = 1e-4)
-  }
-  print(shown, digits = digits, ...)
-  unreliable <- sum(x[["reliable"]] %in% FALSE)
-  if (unreliable > 0) {
-    cat("# Not reliable:", counted(unreliable, "row"), "that the data say too little about.\n")
-  }
-  invisible(x)
+tidy.offpolicy_result <- function(x, conf.level = NULL, ...) { # nolint: object_name_linter.
+  x <- at_level(x, conf.level)
+  tidied <- plain_frame(with_statistic(x))
+  dotted <- grepl("^(std_error|p_value|(conf|band)_(low|high))$", names(tidied))
+  names(tidied)[dotted] <- sub("_", ".", names(tidied)[dotted], fixed = TRUE)
+  if ("term" %in% names(x)) tidied else list2DF(c(list(term = terms_of(x)), tidied))
 }
 
-#' @rdname offpolicy_methods
-#' @export
-tidy.offpolicy_result <- function(x, conf.level = NULL, ...) { # nolint: object_name_linter.
-  require_own_level(x, conf.level)
-  tidied <- plain_frame(x)
-  dotted <- grepl("^(std_error|p_value|(conf|band)_(low|high))$", names(x))
-  names(tidied)[dotted] <- sub("_", ".", names(x)[dotted], fixed = TRUE)
-  if ("term" %in% names(x)) tidied else list2DF(c(list(term = terms_of(x)), tidied))
+with_statistic <- function(x) {
+  if (all(c("estimate", "std_error", "p_value") %in% names(x)) && !"statistic" %in% names(x)) {
+    x$statistic <- t_statistic(x)
+  }
+  x
 }
 
 #' @rdname offpolicy_methods
@@ -84,8 +73,8 @@ coef.offpolicy_result <- function(object, ...) {
 #' @export
 confint.offpolicy_result <- function(object, parm, level = NULL, ...) {
   require_columns(object, c("conf_low", "conf_high"), "confint")
-  require_own_level(object, level)
-  level <- attr(object, "settings")$level
+  object <- at_level(object, level)
+  level <- level %||% known_settings(object)$level
   ends <- if (is.null(level)) c("low", "high") else paste(signif(50 + c(-50, 50) * level, 6), "%")
   intervals <- cbind(object$conf_low, object$conf_high)
   dimnames(intervals) <- list(terms_of(object), ends)
@@ -98,16 +87,27 @@ confint.offpolicy_result <- function(object, parm, level = NULL, ...) {
   intervals[parm, , drop = FALSE]
 }
 
-unshown_settings <- function(x) {
-  settings <- attr(x, "settings")
-  settings[setdiff(names(settings), names(x))]
-}
-
-require_own_level <- function(x, level) {
-  if (!is.null(level) && !isTRUE(all.equal(level, attr(x, "settings")$level))) {
-    fail(
-      "This result's intervals have the level ", attr(x, "settings")$level %||% "of its call",
-      ". For others, estimate again with level = ", describe(level), "."
+#' @rdname offpolicy_methods
+#' @export
+vcov.offpolicy_result <- function(object, ...) {
+  require_columns(object, c("estimate", "std_error"), "vcov")
+  if (nrow(object) > 1) {
+    caution(
+      "The rows are correlated, and this result does not hold their covariances, so those are ",
+      "NA. For the difference between two policies, pass one of them as `baseline`.",
+      class = "offpolicy_unknown_covariance_warning"
     )
   }
+  terms <- terms_of(object)
+  covariance <- matrix(NA_real_, nrow(object), nrow(object), dimnames = list(terms, terms))
+  diag(covariance) <- object$std_error^2
+  covariance
+}
+
+#' @rdname offpolicy_methods
+#' @export
+nobs.offpolicy_result <- function(object, ...) {
+  require_columns(object, "n", "nobs")
+  segments <- vctrs::vec_group_id(plain_frame(object)[key_columns(object)])
+  sum(tapply(object[["n"]], segments, max))
 }

@@ -46,5 +46,5 @@ dict_node <- function(keys, items, role = "value", table = NULL) {
 frame_node <- function(columns, ids) {
   names <- as.character(names(columns))
   encoded <- Map(encode_column, unname(columns), names, names %in% ids)
-  node("frame", names = as_utf8(names), columns = encoded)
+  node("frame", names = as_utf8(names), columns = encoded, ids = as_utf8(ids))
 }

@@ -11,7 +11,7 @@
 #' @return A data frame of class `offpolicy_test`, with a row for each key and outcome: the Wald
 #'   `statistic`, its `df`, the `p_value` of `statistic / df` under F(`df`, `df_denominator`),
 #'   `reliable`, `n` and `n_dropped`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' pupils <- data.frame(class = rep(1:300, each = 3), z = rbinom(900, 1, 0.5))
 #' pupils$y <- pupils$z + 2 * ave(pupils$z, pupils$class) + rnorm(900)
 #' classes <- influence_from_groups(class)
@@ -20,6 +20,6 @@
 order_test <- function(frame, outcome, treatment, design, null, order, unit = NULL,
                        influence = NULL, by = NULL, experiment = NULL, sample_weight = NULL,
                        adjust = "center", covariates = NULL, variance = "hac",
-                       unrandomized = "raise") {
+                       unrandomized = "raise", ...) {
   new_result(estimate("order_test", environment()), "test")
 }

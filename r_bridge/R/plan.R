@@ -22,7 +22,7 @@
 #'   target: the design's `probability`, its `risk`, whether it is the `best`, the
 #'   `variance_bound`, the simulated `std_error`, minimum detectable effect `mde` and `coverage`,
 #'   and `df` and `reliable`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' pupils <- data.frame(class = rep(1:100, each = 4))
 #' plan(pupils,
 #'   influence = influence_from_groups(class), order = 1, target = 1, baseline = 0,
@@ -33,6 +33,6 @@ plan <- function(frame, target, design = NULL, cluster = NULL, share = NULL, cri
                  outcome = NULL, outcome_sd = 1, outcome_bound = 1, power = 0.8, draws = 200,
                  seed = 0, unit = NULL, influence = NULL, order = "complete", estimand = "mean",
                  baseline = NULL, sample_weight = NULL, adjust = "center", covariates = NULL,
-                 variance = "hac", level = 0.95, unrandomized = "raise") {
+                 variance = "hac", level = 0.95, unrandomized = "raise", ...) {
   new_result(estimate("plan", environment(), several_policies = c("target", "design")), "plan")
 }

@@ -22,7 +22,7 @@
 #' @param title A heading.
 #' @param ... Passed from `plot()` to `autoplot()`.
 #' @return A ggplot.
-#' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
+#' @examplesIf offpolicy_available() && requireNamespace("ggplot2", quietly = TRUE)
 #' pupils <- data.frame(class = rep(1:300, each = 3), z = rbinom(900, 1, 0.5))
 #' pupils$y <- pupils$z + 2 * ave(pupils$z, pupils$class) + rnorm(900)
 #' classes <- influence_from_groups(class)
@@ -48,7 +48,7 @@ autoplot.offpolicy_result <- function(object, design = NULL, kind = NULL, # noli
   if (nrow(object) == 0) {
     fail("The result has no rows to plot. Check the filter.")
   }
-  settings <- attr(object, "settings")
+  settings <- known_settings(object)
   marks <- list(
     design = design_mark(design %||% Filter(is.numeric, settings["design"])$design),
     threshold = threshold %||% settings$threshold %||% 0, baseline = settings$baseline

@@ -6,7 +6,7 @@
 #' @inheritParams transport
 #' @return A data frame of class `offpolicy_curve`: the columns of [transport()], plus `band_low`
 #'   and `band_high`. Each key, outcome and estimand has a band of its own.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' pupils <- data.frame(class = rep(1:300, each = 3), z = rbinom(900, 1, 0.5))
 #' pupils$y <- pupils$z + 2 * ave(pupils$z, pupils$class) + rnorm(900)
 #' curve <- policy_curve(pupils, y, z,
@@ -18,6 +18,6 @@ policy_curve <- function(frame, outcome, treatment, design, target = 0:20 / 20, 
                          influence = NULL, order = "complete", estimand = "mean", baseline = NULL,
                          by = NULL, experiment = NULL, sample_weight = NULL, adjust = "center",
                          covariates = NULL, variance = "hac", level = 0.95,
-                         unrandomized = "raise") {
+                         unrandomized = "raise", ...) {
   new_result(estimate("curve", environment()), "curve")
 }

@@ -4,7 +4,7 @@
 session <- new.env(parent = emptyenv())
 session$released <- character()
 
-install_remedy <- "Run `Rscript r_bridge/install.R` in a clone of polars-offpolicy."
+install_remedy <- "Run install_offpolicy(), or `Rscript r_bridge/install.R` in a clone."
 
 entry_point <- function() {
   if (!is.null(session$process) && session$process != Sys.getpid()) {
@@ -13,11 +13,11 @@ entry_point <- function() {
       "parallel::makeCluster() and parLapply(), or one call with `experiment`."
     )
   }
-  if (is.null(getOption("offpolicy.entry"))) {
+  if (is.null(session$entry)) {
     start_python()
   }
   session$process <- Sys.getpid()
-  getOption("offpolicy.entry")
+  session$entry
 }
 
 start_python <- function() {
@@ -31,16 +31,18 @@ start_python <- function() {
   }
   running <- reticulate::py_available()
   python <- if (running) reticulate::py_config()$python else chosen_python()
+  rlang::inform("offpolicy is starting Python. This takes a few seconds, once in a session.")
   variables <- Sys.getenv()
   on.exit(restore_variables(variables))
   Sys.setenv(RETICULATE_PYTHON = python, R_SESSION_INITIALIZED = paste0("PID=", Sys.getpid()))
-  # reticulate 1.28 inspects Python with a script that imports a module gone since Python 3.12.
-  if (utils::packageVersion("reticulate") < "1.29") {
+  # Up to 1.33, reticulate inspects Python with a script that imports a module gone since 3.12.
+  if (utils::packageVersion("reticulate") < "1.34") {
     paths <- c(system.file("shim", package = "offpolicy"), Sys.getenv("PYTHONPATH"))
     Sys.setenv(PYTHONPATH = paste(paths[nzchar(paths)], collapse = .Platform$path.sep))
   }
+  script <- sprintf(join_script, rlang::obj_address(session))
   tryCatch(
-    reticulate::py_run_string(join_script, local = TRUE, convert = FALSE),
+    reticulate::py_run_string(script, local = TRUE, convert = FALSE),
     error = function(error) fail_to_start(error, python, running)
   )
 }
@@ -51,20 +53,29 @@ import sys
 path = sys.path[:]
 sys.path[:] = [folder for folder in path if folder not in ('', '.')]
 try:
-    from polars_offpolicy.r._host import join_running_r
-    join_running_r()
+    from polars_offpolicy.r._host import connect
+    connect(int('%s', 16))
 finally:
     sys.path[:] = path
 "
 
+# The files that may name the Python to use: the user's own, for a package in a library that they
+# cannot write to, and the package's. Neither outlives an update, which needs new Python code too.
+python_records <- function() {
+  package <- find.package("offpolicy")
+  build <- rlang::hash(c(package, utils::packageDescription("offpolicy")$Built))
+  own <- file.path(tools::R_user_dir("offpolicy", "config"), paste0("python-path-", build))
+  c(own, file.path(package, "python-path"))
+}
+
 chosen_python <- function() {
-  record <- system.file("python-path", package = "offpolicy")
+  record <- Find(file.exists, python_records())
   python <- Sys.getenv("OFFPOLICY_PYTHON")
-  if (!nzchar(python) && nzchar(record)) {
+  if (!nzchar(python) && !is.null(record)) {
     python <- readLines(record, n = 1)
   }
   if (!nzchar(python)) {
-    fail("offpolicy was installed without its Python environment. ", install_remedy)
+    fail("This version of offpolicy has no Python environment yet. ", install_remedy)
   }
   if (!file.exists(python)) {
     fail("offpolicy's Python environment is missing: there is no ", python, ". ", install_remedy)
@@ -76,7 +87,7 @@ fail_to_start <- function(error, python, running) {
   remedy <- if (running) {
     paste(
       "reticulate had already started that Python. Restart R and call offpolicy first, or",
-      "install into its environment with `Rscript r_bridge/install.R --venv FOLDER`."
+      "install into its environment with install_offpolicy(venv = FOLDER)."
     )
   } else {
     install_remedy

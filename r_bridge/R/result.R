@@ -10,6 +10,13 @@ new_result <- function(answer, kind) {
   )
 }
 
+# Several results of one call. `kinds` gives the kind of each frame, named by its part.
+new_results <- function(answers, kinds) {
+  Map(function(answer, part) {
+    if (is.character(answer)) answer else new_result(answer, kinds[[part]])
+  }, answers, names(answers))
+}
+
 # Python sorted factors by their labels.
 in_level_order <- function(result, keys) {
   if (!any(vapply(result[keys], is.factor, TRUE))) {
@@ -39,11 +46,21 @@ in_level_order <- function(result, keys) {
   part
 }
 
-# The columns that tell rows apart. Keys come first, also when dplyr has dropped the attribute.
+result_labels <- c("design", "outcome", "estimand", "null", "order", "policy", "omitted")
+
+# The columns that tell rows apart. In a stack, bind_rows() puts its `.id` before the keys.
 label_columns <- function(x) {
-  labels <- c("design", "outcome", "estimand", "null", "order", "policy", "omitted")
-  keys <- attr(x, "keys") %||% names(x)[seq_len(min(match(labels, names(x), ncol(x) + 1)) - 1)]
-  intersect(c(keys, labels), names(x))
+  is_stack <- length(known_settings(x)) < length(attr(x, "settings"))
+  intersect(c(if (is_stack) leading_columns(x), key_columns(x), result_labels), names(x))
+}
+
+# Keys come first, also when dplyr has dropped the attribute.
+key_columns <- function(x) {
+  intersect(attr(x, "keys") %||% leading_columns(x), names(x))
+}
+
+leading_columns <- function(x) {
+  names(x)[seq_len(min(match(result_labels, names(x), ncol(x) + 1)) - 1)]
 }
 
 varying <- function(x, columns) {

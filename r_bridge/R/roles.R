@@ -1,6 +1,11 @@
 # What each argument means. An argument that is not listed here is an ordinary R value.
 
-several_columns <- c("outcome", "covariates", "by", "experiment", "column", "cluster")
+# One or more columns whose values, taken together, say which group a row is in.
+grouping_roles <- c("by", "experiment", "column", "cluster")
+several_columns <- c("outcome", "covariates", grouping_roles)
+one_column_roles <- c("treatment", "unit", "sample_weight")
+# A probability, a column of them, or a design.
+policy_roles <- c("design", "baseline", "probability")
 
 argument_node <- function(table, quosure, role) {
   if (role %in% several_columns) {
@@ -9,9 +14,13 @@ argument_node <- function(table, quosure, role) {
   if (role %in% table$several_policies) {
     return(many_policies(table, quosure, role))
   }
+  if (role %in% policy_roles) {
+    return(one_policy(table, quosure, role))
+  }
+  if (role %in% one_column_roles) {
+    return(value_node(one_column(table, quosure, role)))
+  }
   switch(role,
-    treatment = , unit = , sample_weight = value_node(one_column(table, quosure, role)),
-    design = , baseline = , probability = one_policy(table, quosure, role),
     order = value_node(unmixed(plain_value(quosure, role)), role, table),
     influence = influence_node(table, quosure),
     estimand = estimand_node(quosure),
@@ -67,7 +76,8 @@ influence_node <- function(table, quosure) {
 }
 
 many_columns <- function(table, quosure, role) {
-  unlist(lapply(evaluate_items(table, quosure, role), item_columns, table, role))
+  check_formula_habits(rlang::quo_squash(quosure), table, role)
+  unique(unlist(lapply(evaluate_items(table, quosure, role), item_columns, table, role)))
 }
 
 one_column <- function(table, quosure, role) {
@@ -80,15 +90,17 @@ one_column <- function(table, quosure, role) {
 
 item_columns <- function(item, table, role) {
   value <- item$value
-  alias_or <- function(label) c(item$alias, label)[1]
+  add <- function(label, values) add_for_role(table, c(item$alias, label)[1], values, role)
+  if (role == "covariates" && inherits(value, "formula")) {
+    columns <- formula_columns(value, table)
+    return(unlist(Map(add_covariates, list(table), names(columns), columns)))
+  }
   if (names_columns(item, table)) {
     absent <- setdiff(value, names(table$frame))
     if (length(absent) > 0) {
       fail_missing_column(table, absent[1], role)
     }
-    return(unlist(lapply(value, function(name) {
-      add_column(table, alias_or(name), column_of(table, name))
-    })))
+    return(unlist(lapply(value, function(name) add(name, column_of(table, name)))))
   }
   if (NROW(value) != table$rows || is.function(value) || is.language(value)) {
     fail(
@@ -96,7 +108,16 @@ item_columns <- function(item, table, role) {
       counted(table$rows, "row"), ", but ", item$label, " is ", describe(value), "."
     )
   }
-  add_column(table, alias_or(item$label), value)
+  check_names_in_order(value, item$label, table, role)
+  add(item$label, value)
+}
+
+add_for_role <- function(table, label, values, role) {
+  if (role %in% grouping_roles) {
+    refuse_rounded_groups(values, label, role)
+  }
+  add <- if (role == "covariates") add_covariates else add_column
+  add(table, label, values)
 }
 
 # Text that did not come from the table names columns, unless it is plainly one value per row.

@@ -15,7 +15,7 @@
 #'   estimand, target and `omitted`. Beside the columns of [transport()] it holds `bias_bound`, by
 #'   which `conf_low` and `conf_high` are widened; `omitted_to_flip`, the size at which the interval
 #'   reaches `threshold`; and `rmse`, `variance_bound` and `mse_bound`.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' pupils <- data.frame(class = rep(1:300, each = 3), z = rbinom(900, 1, 0.5))
 #' pupils$y <- pupils$z + 2 * ave(pupils$z, pupils$class) + rnorm(900)
 #' sensitivity(pupils, y, z,
@@ -27,6 +27,7 @@ sensitivity <- function(frame, outcome, treatment, omitted, design, target, wide
                         wider_order = NULL, threshold = 0, outcome_bound = NULL, unit = NULL,
                         influence = NULL, order = "complete", estimand = "mean", baseline = NULL,
                         by = NULL, experiment = NULL, sample_weight = NULL, adjust = "center",
-                        covariates = NULL, variance = "hac", level = 0.95, unrandomized = "raise") {
+                        covariates = NULL, variance = "hac", level = 0.95, unrandomized = "raise",
+                        ...) {
   new_result(estimate("sensitivity", environment()), "sensitivity")
 }

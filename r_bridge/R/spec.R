@@ -14,15 +14,42 @@ new_spec <- function(name, class, description, values = list(), columns = list()
   spec
 }
 
-# Keeps today's values of a quosure's variables, which a loop may change before it is evaluated.
+# A quosure with a copy of what it names in place of its environment. A loop may change a variable
+# before the quosure is evaluated, and saveRDS() would write all that a function's frame holds.
 frozen <- function(quosure) {
   home <- rlang::quo_get_env(quosure)
-  names <- setdiff(all.vars(rlang::quo_get_expr(quosure)), c(".data", ".env"))
-  copy <- new.env(parent = home)
-  for (name in names) {
-    try(assign(name, get(name, home), copy), silent = TRUE)
+  expression <- frozen_within(rlang::quo_get_expr(quosure))
+  top <- topenv(home)
+  copy <- new.env(parent = if (looks_up_by_name(expression)) home else top)
+  variables <- all.vars(expression)
+  for (name in setdiff(all.names(expression), c(".data", ".env"))) {
+    mode <- if (name %in% variables) "any" else "function"
+    try(silent = TRUE, {
+      value <- get(name, home, mode = mode)
+      if (!is.function(value) || !identical(value, get0(name, top, mode = "function"))) {
+        assign(name, value, copy)
+      }
+    })
   }
-  rlang::quo_set_env(quosure, copy)
+  rlang::new_quosure(expression, copy)
+}
+
+# {{ column }} leaves a quosure inside a call.
+frozen_within <- function(expression) {
+  if (rlang::is_quosure(expression)) {
+    return(frozen(expression))
+  }
+  for (position in if (is.call(expression)) which(vapply(as.list(expression), is.call, TRUE))) {
+    expression[[position]] <- frozen_within(expression[[position]])
+  }
+  expression
+}
+
+# Then the expression does not show which variables it needs.
+looks_up_by_name <- function(expression) {
+  names <- all.names(expression)
+  any(grepl("^(get0?|mget|eval|do\\.call|\\.\\.[.0-9]+)$", names)) ||
+    all(c(".env", "[[") %in% names)
 }
 
 spec_node <- function(spec, table) {
@@ -62,23 +89,9 @@ side_node <- function(side, unit_ids, experiment) {
   if (!is.null(side$vertices)) {
     require_vertex_numbers(unit_ids, side$vertices)
   }
-  ids <- if (is.numeric(unit_ids)) {
-    lapply(lapply(side$ids, as_codes), respell_numerals)
-  } else {
-    replace(side$ids, names(side$encoded), side$encoded)
-  }
+  ids <- replace(side$ids, names(side$encoded), side$encoded)
   keys <- setdiff(intersect(experiment, names(side$frame)), names(ids))
   frame_node(c(ids, side$frame[keys]), ids = names(ids))
-}
-
-# factor() and igraph spell the number 100000 as "1e+05".
-respell_numerals <- function(ids) {
-  short <- grep("^-?[1-9](\\.[0-9]+)?e\\+(0[0-9]|1[0-4])$", levels(ids), perl = TRUE)
-  if (length(short) > 0) {
-    numbers <- as.numeric(levels(ids)[short])
-    attr(ids, "levels")[short] <- vapply(numbers, format, "", scientific = FALSE, digits = 15)
-  }
-  ids
 }
 
 # How a constructor was called, for printing.
@@ -87,19 +100,6 @@ call_text <- function(name, ...) {
     deparse1(if (rlang::is_quosure(part)) rlang::quo_squash(part) else part, nlines = 1)
   }, "")
   paste0(name, "(", paste(names(parts), parts, sep = " = ", collapse = ", "), ")")
-}
-
-missing_hints <- list(
-  treatment = " Give it as a column of its own; formulas such as y ~ z are not read.",
-  design = " Say how treatment was assigned, as in design = 0.5."
-)
-
-require_arguments <- function(frame, names) {
-  for (name in names) {
-    if (eval(call("missing", as.symbol(name)), frame)) {
-      fail("`", name, "` is missing, and has no default.", missing_hints[[name]])
-    }
-  }
 }
 
 #' @export

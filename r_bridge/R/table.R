@@ -8,28 +8,11 @@ new_table <- function(frame, name = "table") {
   rlang::env(emptyenv(), frame = frame, name = name, rows = nrow(frame), columns = list())
 }
 
-# A data mask that notes when a column is read. Each evaluation needs its own, since a design
-# built inside one keeps it as the environment of its quosures.
-watched_mask <- function(table) {
-  present <- setdiff(names(table$frame), c("", NA))
-  readers <- lapply(stats::setNames(nm = present), function(column) {
-    function() {
-      table$was_read <- TRUE
-      column_of(table, column)
-    }
-  })
-  bottom <- rlang::env(emptyenv())
-  rlang::env_bind_active(bottom, !!!readers)
-  mask <- rlang::new_data_mask(bottom)
-  mask$.data <- rlang::as_data_pronoun(bottom)
-  mask
-}
-
 column_of <- function(table, name) {
   if (sum(names(table$frame) == name, na.rm = TRUE) > 1) {
     fail("The ", table$name, " has several columns named ", examples(name), ". Rename them.")
   }
-  .subset2(table$frame, name)
+  with_declared_na(.subset2(table$frame, name))
 }
 
 # Returns the name under which the values cross: the label, unless other values have it.
@@ -50,15 +33,39 @@ evaluate_items <- function(table, quosure, role) {
   if (!takes_several || !rlang::is_call(expression, c("c", "list"))) {
     return(spread_item(evaluate_item(table, quosure, role)))
   }
-  parts <- Filter(Negate(rlang::is_missing), as.list(expression)[-1])
-  items <- Map(function(part, alias) {
-    found <- evaluate_items(table, rlang::as_quosure(part, rlang::quo_get_env(quosure)), role)
-    if (nzchar(alias) && length(found) == 1) {
-      found[[1]]$alias <- alias
+  parts <- lapply(operands_of(expression), rlang::as_quosure, rlang::quo_get_env(quosure))
+  aliases <- rlang::names2(parts)
+  selects <- any(vapply(lapply(parts, rlang::quo_squash), is_selection, TRUE, table))
+  items <- list()
+  for (position in seq_along(parts)) {
+    part <- parts[[position]]
+    alias <- aliases[position]
+    if (selects && !nzchar(alias) && is_exclusion(rlang::quo_squash(part), table, role)) {
+      kept <- selected_columns(table, part, role)
+      items <- if (position == 1) {
+        spread_item(list(value = as.list(kept)))
+      } else {
+        without_columns(items, setdiff(names(table$frame), kept), table)
+      }
+    } else {
+      items <- c(items, with_alias(evaluate_items(table, part, role), alias))
     }
-    found
-  }, parts, rlang::names2(parts))
-  as.list(do.call(c, unname(items)))
+  }
+  if (selects && length(items) == 0) {
+    fail_empty_selection(table, expression, role)
+  }
+  items
+}
+
+with_alias <- function(items, alias) {
+  if (nzchar(alias) && length(items) == 1) {
+    items[[1]]$alias <- alias
+  }
+  items
+}
+
+fail_empty_selection <- function(table, expression, role) {
+  fail("`", role, "` selects no column of the ", table$name, ": ", label_of(expression), ".")
 }
 
 evaluate_item <- function(table, quosure, role) {
@@ -67,12 +74,13 @@ evaluate_item <- function(table, quosure, role) {
     return(list(value = expression, label = role))
   }
   if (is_selection(expression, table)) {
-    chosen <- explained(tidyselect::eval_select(quosure, as.list(table$frame)), expression, role)
+    chosen <- selected_columns(table, quosure, role)
     if (length(chosen) == 0) {
-      fail("`", role, "` selects no column of the ", table$name, ": ", label_of(expression), ".")
+      fail_empty_selection(table, expression, role)
     }
-    return(list(value = as.list(names(table$frame)[chosen])))
+    return(list(value = as.list(chosen)))
   }
+  refuse_bare_negation(expression, table, role)
   if (is.symbol(expression)) {
     name <- as.character(expression)
     if (name %in% names(table$frame)) {
@@ -84,9 +92,7 @@ evaluate_item <- function(table, quosure, role) {
       fail_missing_column(table, name, role)
     }
   }
-  table$was_read <- FALSE
-  value <- explained(rlang::eval_tidy(quosure, watched_mask(table)), expression, role)
-  list(value = value, label = label_of(expression, role), from_table = table$was_read)
+  c(computed(table, quosure, role), label = label_of(expression, role))
 }
 
 spread_item <- function(item) {
@@ -101,16 +107,6 @@ spread_item <- function(item) {
     label <- paste0(item$label, "[[", position, "]]")
     list(value = each, label = label, from_table = item$from_table, alias = alias[nzchar(alias)])
   }, value, seq_along(value), rlang::names2(value)))
-}
-
-is_selection <- function(expression, table) {
-  helpers <- c(
-    "all_of", "any_of", "contains", "ends_with", "everything", "last_col", "matches", "num_range",
-    "starts_with", "where"
-  )
-  is_range <- rlang::is_call(expression, ":") && is.symbol(expression[[2]]) &&
-    as.character(expression[[2]]) %in% names(table$frame)
-  is_range || rlang::is_call(expression, helpers)
 }
 
 explained <- function(value, expression, role) {

@@ -4,7 +4,7 @@
 #' probabilities, when a unit's treatment can affect the outcomes of others.
 #'
 #' @param frame A data frame with a row for each unit: a tibble or data.table too. The groups of a
-#'   grouped dplyr frame become `by`.
+#'   grouped dplyr frame become `by`, and expressions are computed within them.
 #' @param outcome One or more numeric columns. A row whose outcome is `NA` leaves the average, with
 #'   a warning, and still acts on its neighbours.
 #' @param treatment A column of 0 and 1, or a condition such as `arm == "b"`.
@@ -29,20 +29,23 @@
 #' @param sample_weight Each row's weight in the average.
 #' @param adjust `"center"` centres the outcome, which usually cuts the variance a lot; `"none"` is
 #'   the exactly unbiased weighted mean; `"hajek"` divides by the mean weight.
-#' @param covariates Columns measured before treatment, to regress out of the outcome.
+#' @param covariates What was measured before treatment, to regress out of the outcome: columns, a
+#'   one-sided formula such as `~ age * region`, or a matrix such as `poly(age, 2)`.
 #' @param variance `"hac"` is close to exact but not guaranteed; `"jackknife"` and `"bound"` are
 #'   conservative; `NULL` gives point estimates only.
 #' @param level The confidence level.
 #' @param unrandomized What to do about a member of an influence set that is not in the table, has
 #'   an `NA` treatment, or had no chance of the other arm: `"raise"` an error, or `"hold"` it as it
 #'   was under every policy.
+#' @param ... Must be empty. A name from another package, such as `data` or `weights`, is answered
+#'   with the argument to use.
 #' @return A data frame of class `offpolicy_estimates`, with [methods][offpolicy_methods] and
 #'   [plots][offpolicy_plots]. Its columns are the `experiment` and `by` keys, then `outcome`,
 #'   `estimand`, `policy`, `target`, `estimate`, `std_error`, `conf_low`, `conf_high`, `p_value`,
 #'   `df`, `reliable`, `n` and `n_dropped`. Do not trust the interval of a row that is not
 #'   `reliable`; a warning gives the cause.
 #' @seealso [offpolicy-package] for the ways to name columns, and the classes of errors.
-#' @examples
+#' @examplesIf offpolicy_available()
 #' set.seed(1)
 #' users <- data.frame(id = 1:1000, arm = sample(c("a", "b"), 1000, replace = TRUE))
 #' edges <- data.frame(source = 1:1000, target = c(2:1000, 1))
@@ -57,6 +60,7 @@
 transport <- function(frame, outcome, treatment, design, target, unit = NULL, influence = NULL,
                       order = "complete", estimand = "mean", baseline = NULL, by = NULL,
                       experiment = NULL, sample_weight = NULL, adjust = "center",
-                      covariates = NULL, variance = "hac", level = 0.95, unrandomized = "raise") {
+                      covariates = NULL, variance = "hac", level = 0.95, unrandomized = "raise",
+                      ...) {
   new_result(estimate("transport", environment()), "estimates")
 }

@@ -20,6 +20,7 @@ States exactly which products of treatments each outcome may contain. Pass it as
 constant term is implied, so a unit with no rows has an outcome that no treatment moves.
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 # Each outcome depends on the unit's own treatment, its partner's, and their product.
 users <- data.frame(id = 1:200, z = rbinom(200, 1, 0.5), y = rnorm(200))
 partner <- rev(users$id)
@@ -29,4 +30,5 @@ terms <- data.frame(
   member = c(users$id, partner, users$id, partner)
 )
 transport(users, y, z, unit = id, order = Support(terms), design = 0.5, target = 0.6)
+\dontshow{\}) # examplesIf}
 }

@@ -42,6 +42,7 @@ complete randomization; matched pairs are blocks of two.
 }
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 people <- data.frame(village = rep(1:80, each = 5))
 counts <- sample(c(2, 4), 80, replace = TRUE)
 people$z <- unlist(lapply(counts, function(count) sample(1:5 <= count)))
@@ -53,4 +54,5 @@ transport(people, y, z,
   target = 0.7, baseline = two_stage
 )
 transport(people, y, z, design = Blocked(village), target = 1, baseline = 0)
+\dontshow{\}) # examplesIf}
 }

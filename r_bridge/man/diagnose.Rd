@@ -23,12 +23,13 @@ diagnose(
   sample_weight = NULL,
   adjust = "center",
   variance = "hac",
-  unrandomized = "raise"
+  unrandomized = "raise",
+  ...
 )
 }
 \arguments{
 \item{frame}{A data frame with a row for each unit: a tibble or data.table too. The groups of a
-grouped dplyr frame become \code{by}.}
+grouped dplyr frame become \code{by}, and expressions are computed within them.}
 
 \item{treatment}{A column of 0 and 1, or a condition such as \code{arm == "b"}.}
 
@@ -77,6 +78,9 @@ the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
+
+\item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
+with the argument to use.}
 }
 \value{
 A data frame of class \code{offpolicy_diagnosis}, with a row for each key, estimand, order and
@@ -91,10 +95,12 @@ For each target and order: how far the target is from the design, how precise an
 be, and whether its interval would be reliable. It needs no outcome.
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 pupils <- data.frame(class = rep(1:100, each = 6), z = rbinom(600, 1, 0.5))
 support <- diagnose(pupils, z,
   influence = influence_from_groups(class), order = list(1, "complete"),
   design = 0.5, target = c(0.7, 1)
 )
 support[c("order", "target", "n_effective", "reliable", "supported_high")]
+\dontshow{\}) # examplesIf}
 }

@@ -50,6 +50,7 @@ Units that cannot have both are left out, and counted in \code{n_dropped}.
 }
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 pupils <- data.frame(class = rep(1:200, each = 3), z = rbinom(600, 1, 0.5))
 pupils$y <- pupils$z + ave(pupils$z, pupils$class) + rnorm(600)
 spillover <- Contrast(
@@ -60,4 +61,5 @@ transport(pupils, y, z,
   influence = influence_from_groups(class), design = 0.5, target = 0.5,
   estimand = list("direct", Derivative(1), spillover)
 )
+\dontshow{\}) # examplesIf}
 }

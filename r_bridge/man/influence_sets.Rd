@@ -26,10 +26,11 @@ influence_everyone()
 influence_prepare(influence, ids)
 }
 \arguments{
-\item{edges}{A data frame with a row for each edge. If it has the \code{experiment} columns of a
-call, each experiment has its own edges.}
+\item{edges}{A data frame or a two-column matrix, with a row for each edge. If it has the
+\code{experiment} columns of a call, each experiment has its own edges.}
 
-\item{source, target}{The columns of \code{edges} that hold the ids of an edge's ends.}
+\item{source, target}{The columns of \code{edges} that hold the ids of an edge's ends. Left out,
+they are \code{source} and \code{target}, or else \code{from} and \code{to}, or else a matrix's two columns.}
 
 \item{directed}{If \code{TRUE}, the source's treatment affects the target's outcome, and not the
 other way round.}
@@ -42,7 +43,8 @@ Edge weights are ignored.}
 
 \item{id}{The vertex attribute that holds the table's ids. For a matrix, \code{"name"} is its row
 and column names. \code{NULL} means the vertex numbers 1, 2, ..., which are also used when \code{id} is
-left out and the graph has no names.}
+left out and the graph has no names. A numeric attribute \code{id} is then used instead, with a
+warning.}
 
 \item{column}{The column, or columns, of the experiment's table that hold the groups.}
 
@@ -71,11 +73,13 @@ adjacency matrix.
 All of them can be kept with \code{\link[=saveRDS]{saveRDS()}} and sent to other R processes.
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 users <- data.frame(id = 1:200, z = rbinom(200, 1, 0.5), y = rnorm(200), team = 1:50)
-ring <- influence_from_edges(data.frame(from = 1:200, to = c(2:200, 1)), from, to)
+ring <- influence_from_edges(data.frame(from = 1:200, to = c(2:200, 1)))
 ring <- influence_prepare(ring, users$id)
 transport(users, y, z, unit = id, influence = ring, order = 1, design = 0.5, target = 0.6)
 
 teams <- influence_from_groups(team)
 transport(users, y, z, influence = teams, order = 1, design = 0.5, target = 0.6)
+\dontshow{\}) # examplesIf}
 }

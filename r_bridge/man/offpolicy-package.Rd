@@ -7,7 +7,8 @@
 \title{offpolicy: what would another rollout do?}
 \description{
 Estimates average outcomes and effects under treatment policies that were not run, from one
-randomized experiment in which units affect each other. Start with \code{\link[=transport]{transport()}}.
+randomized experiment in which units affect each other. Start with \code{\link[=transport]{transport()}}, after a
+first \code{\link[=install_offpolicy]{install_offpolicy()}}.
 }
 \section{Naming columns}{
 
@@ -15,7 +16,8 @@ A bare name, a string and an expression such as \code{arm == "b"} all work where
 asked for. A column wins over a variable of the same name; write \code{.env$p} for the variable.
 Inside your own functions, pass a string or use \code{{{ column }}}. Several columns go in \code{c()},
 where a name becomes the label, or are chosen with tidyselect helpers such as \code{starts_with()}.
-Expressions are evaluated on the whole table, also when it is grouped.
+Beside such a helper, \code{-x} leaves a column out. In a grouped table, expressions are computed
+within each group, as by \code{dplyr::mutate()}.
 }
 
 \section{Conditions}{

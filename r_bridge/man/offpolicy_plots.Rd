@@ -52,7 +52,7 @@ would stretch the axes.
 }
 }
 \examples{
-\dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (offpolicy_available() && requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 pupils <- data.frame(class = rep(1:300, each = 3), z = rbinom(900, 1, 0.5))
 pupils$y <- pupils$z + 2 * ave(pupils$z, pupils$class) + rnorm(900)
 classes <- influence_from_groups(class)

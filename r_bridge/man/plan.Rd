@@ -27,7 +27,8 @@ plan(
   covariates = NULL,
   variance = "hac",
   level = 0.95,
-  unrandomized = "raise"
+  unrandomized = "raise",
+  ...
 )
 }
 \arguments{
@@ -78,7 +79,8 @@ each other unit's treatment); \code{"total"} (treated under \code{target} minus 
 \item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot; \code{"none"} is
 the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
 
-\item{covariates}{Columns measured before treatment, to regress out of the outcome.}
+\item{covariates}{What was measured before treatment, to regress out of the outcome: columns, a
+one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
 
 \item{variance}{The interval to plan for: \code{"hac"}, \code{"jackknife"} or \code{"bound"}.}
 
@@ -87,6 +89,9 @@ the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
+
+\item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
+with the argument to use.}
 }
 \value{
 A data frame of class \code{offpolicy_plan}, with a row for each design, outcome, estimand and
@@ -100,9 +105,11 @@ smallest effect that it could detect. If the future package is attached too, wri
 \code{offpolicy::plan()}.
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 pupils <- data.frame(class = rep(1:100, each = 4))
 plan(pupils,
   influence = influence_from_groups(class), order = 1, target = 1, baseline = 0,
   design = list(pupils = 0.5, classes = Clustered(class, 0.5)), draws = 20
 )
+\dontshow{\}) # examplesIf}
 }

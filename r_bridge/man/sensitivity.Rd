@@ -27,12 +27,13 @@ sensitivity(
   covariates = NULL,
   variance = "hac",
   level = 0.95,
-  unrandomized = "raise"
+  unrandomized = "raise",
+  ...
 )
 }
 \arguments{
 \item{frame}{A data frame with a row for each unit: a tibble or data.table too. The groups of a
-grouped dplyr frame become \code{by}.}
+grouped dplyr frame become \code{by}, and expressions are computed within them.}
 
 \item{outcome}{One or more numeric columns. A row whose outcome is \code{NA} leaves the average, with
 a warning, and still acts on its neighbours.}
@@ -83,7 +84,8 @@ other segments still count.}
 \item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot; \code{"none"} is
 the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
 
-\item{covariates}{Columns measured before treatment, to regress out of the outcome.}
+\item{covariates}{What was measured before treatment, to regress out of the outcome: columns, a
+one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
 
 \item{variance}{\code{"hac"} is close to exact but not guaranteed; \code{"jackknife"} and \code{"bound"} are
 conservative; \code{NULL} gives point estimates only.}
@@ -93,6 +95,9 @@ conservative; \code{NULL} gives point estimates only.}
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
+
+\item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
+with the argument to use.}
 }
 \value{
 A data frame of class \code{offpolicy_sensitivity}, with a row for each key, outcome,
@@ -105,10 +110,12 @@ Bounds the bias of \code{\link[=transport]{transport()}} when the outcomes have 
 out, and widens the interval by that bound.
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 pupils <- data.frame(class = rep(1:300, each = 3), z = rbinom(900, 1, 0.5))
 pupils$y <- pupils$z + 2 * ave(pupils$z, pupils$class) + rnorm(900)
 sensitivity(pupils, y, z,
   influence = influence_from_groups(class), order = 1, design = 0.5, target = 0.8,
   baseline = 0.5, omitted = c(0, 0.5, 1)
 )
+\dontshow{\}) # examplesIf}
 }

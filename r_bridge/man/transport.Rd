@@ -22,12 +22,13 @@ transport(
   covariates = NULL,
   variance = "hac",
   level = 0.95,
-  unrandomized = "raise"
+  unrandomized = "raise",
+  ...
 )
 }
 \arguments{
 \item{frame}{A data frame with a row for each unit: a tibble or data.table too. The groups of a
-grouped dplyr frame become \code{by}.}
+grouped dplyr frame become \code{by}, and expressions are computed within them.}
 
 \item{outcome}{One or more numeric columns. A row whose outcome is \code{NA} leaves the average, with
 a warning, and still acts on its neighbours.}
@@ -66,7 +67,8 @@ other segments still count.}
 \item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot; \code{"none"} is
 the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
 
-\item{covariates}{Columns measured before treatment, to regress out of the outcome.}
+\item{covariates}{What was measured before treatment, to regress out of the outcome: columns, a
+one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
 
 \item{variance}{\code{"hac"} is close to exact but not guaranteed; \code{"jackknife"} and \code{"bound"} are
 conservative; \code{NULL} gives point estimates only.}
@@ -76,6 +78,9 @@ conservative; \code{NULL} gives point estimates only.}
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
+
+\item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
+with the argument to use.}
 }
 \value{
 A data frame of class \code{offpolicy_estimates}, with \link[=offpolicy_methods]{methods} and
@@ -89,6 +94,7 @@ Reweights an experiment to say what would have happened had units been treated w
 probabilities, when a unit's treatment can affect the outcomes of others.
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
 users <- data.frame(id = 1:1000, arm = sample(c("a", "b"), 1000, replace = TRUE))
 edges <- data.frame(source = 1:1000, target = c(2:1000, 1))
@@ -99,6 +105,7 @@ users |> transport(revenue, arm == "b",
   unit = id, influence = influence_from_edges(edges), order = 1,
   design = 0.5, target = c(0.2, 0.8), baseline = 0.5
 )
+\dontshow{\}) # examplesIf}
 }
 \seealso{
 \link{offpolicy-package} for the ways to name columns, and the classes of errors.

@@ -20,12 +20,13 @@ transport_weights(
   sample_weight = NULL,
   adjust = "center",
   covariates = NULL,
-  unrandomized = "raise"
+  unrandomized = "raise",
+  ...
 )
 }
 \arguments{
 \item{frame}{A data frame with a row for each unit: a tibble or data.table too. The groups of a
-grouped dplyr frame become \code{by}.}
+grouped dplyr frame become \code{by}, and expressions are computed within them.}
 
 \item{treatment}{A column of 0 and 1, or a condition such as \code{arm == "b"}.}
 
@@ -64,11 +65,15 @@ other segments still count.}
 \item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot; \code{"none"} is
 the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
 
-\item{covariates}{Columns measured before treatment, to regress out of the outcome.}
+\item{covariates}{What was measured before treatment, to regress out of the outcome: columns, a
+one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
 
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
+
+\item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
+with the argument to use.}
 }
 \value{
 \code{frame}, with its rows in their order and its own class, plus \code{weight}, the weight's
@@ -82,10 +87,12 @@ The weights behind \code{\link[=transport]{transport()}}, for checks and for ana
 Python.
 }
 \examples{
+\dontshow{if (offpolicy_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 pupils <- data.frame(class = rep(1:100, each = 3), z = rbinom(300, 1, 0.5), y = rnorm(300))
 weighted <- transport_weights(pupils, z,
   outcome = y, influence = influence_from_groups(class), design = 0.5, target = 0.7
 )
 head(weighted)
 mean(weighted$contribution)
+\dontshow{\}) # examplesIf}
 }

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.r.hosts import HOSTS, PACKAGE
+from tests.r.hosts import HOSTS
 
 SMALL = """
 users <- data.frame(y = sin(1:40), z = 0:1)
@@ -108,8 +108,75 @@ def test_a_fork_is_refused_instead_of_hanging(hosts):
 
 
 def test_a_missing_python_names_the_installer(hosts):
-    code = "report(tryCatch(small(), offpolicy_error = conditionMessage))"
-    assert "r_bridge/install.R" in hosts.report(SMALL + code, OFFPOLICY_PYTHON="/no/such/python")
+    code = """
+    said <- tryCatch(small(), offpolicy_error = conditionMessage)
+    report(list(said = said, available = offpolicy_available()))
+    """
+    found = hosts.report(SMALL + code, OFFPOLICY_PYTHON="/no/such/python")
+    assert "install_offpolicy()" in found["said"]
+    assert "r_bridge/install.R" in found["said"]
+    assert found["available"] is False
+
+
+# reticulate frees a Python object without taking the interpreter's lock. So one is collected in
+# a function that rpy2 evaluates if it is started, and more at many points of later calls.
+_COLLECTED = """
+Sys.setenv(RETICULATE_PYTHON = offpolicy:::chosen_python())
+paths <- c(system.file("shim", package = "offpolicy"), Sys.getenv("PYTHONPATH"))
+Sys.setenv(PYTHONPATH = paste(paths[nzchar(paths)], collapse = .Platform$path.sep))
+litter <- function() reticulate::py_eval("object()", convert = FALSE)
+held <- replicate(100, litter(), simplify = FALSE)
+trace("l10n_info", quote({ held <<- held[-1]; gc() }), print = FALSE)
+said <- capture.output(invisible(Blocked()), type = "message")
+untrace("l10n_info")
+first <- small()
+same <- vapply(c(3001, 1009, 701), function(step) {
+  replicate(20, litter())
+  gctorture2(step)
+  on.exit(gctorture2(0))
+  identical(small(), first)
+}, TRUE)
+report(list(said = said, same = same))
+"""
+
+
+def test_collecting_python_objects_never_ends_the_session(hosts):
+    found = hosts.report(SMALL + _COLLECTED)
+    assert "starting Python" in found["said"]
+    assert found["same"] == [True] * 3
+
+
+_SEVERAL_FRAMES = """
+readout <- function(frame, outcome, treatment, design, target, by = NULL) {
+  kinds <- c(effects = "estimates", checks = "checks", words = "text")
+  new_results(estimate("readout", environment(), parts = names(kinds)), kinds)
+}
+environment(readout) <- asNamespace("offpolicy")
+users <- data.frame(y = sin(1:80), z = 0:1, day = as.Date("2024-01-01") + (1:80 > 40))
+found <- readout(users, y, z, 0.5, 0.5, by = day)
+expected <- transport(users, y, z, 0.5, 0.5, by = day)
+cat(all.equal(coef(found$effects), coef(expected)), class(found$effects$day), found$checks$check)
+cat("", found$words)
+"""
+
+
+def test_a_call_can_return_several_frames(hosts):
+    code = """
+import sys, types
+import polars as pl, polars_offpolicy as op, polars_offpolicy.r
+from rpy2 import robjects
+
+def readout(frame, **arguments):
+    effects = op.transport(frame, **arguments)
+    checks = pl.DataFrame({"check": ["balance"]})
+    return types.SimpleNamespace(effects=effects, checks=checks, words=lambda: "fine")
+
+op.readout = readout
+polars_offpolicy.r.attach()
+robjects.r(sys.argv[1])
+"""
+    done = hosts.run([sys.executable, "-c", code, _SEVERAL_FRAMES])
+    assert done.stdout == "TRUE Date balance fine"
 
 
 def test_embedded_r_asks_for_attach_instead_of_starting_a_second_bridge(hosts):
@@ -139,9 +206,6 @@ except op.OffPolicyError as error:
 
 def test_the_installer_runs_python_on_its_own_library(hosts):
     check = f"import ssl, sys; sys.exit(sys.version != {sys.version!r})"
-    code = f"""
-definitions <- head(parse({json.dumps(str(PACKAGE / "install.R"))}), -1)
-eval(definitions)
-report(run_python({json.dumps(sys.executable)}, c("-c", {json.dumps(check)})))
-"""
+    python = json.dumps(sys.executable)
+    code = f'report(offpolicy:::run_python({python}, c("-c", {json.dumps(check)})))'
     assert hosts.report(code) is True

@@ -35,7 +35,8 @@ def r_functions(hosts):
     return hosts.report("""
     default_of <- function(value) if (rlang::is_missing(value)) "required" else eval(value)
     report(sapply(getNamespaceExports("offpolicy"), simplify = FALSE, function(name) {
-      lapply(formals(getExportedValue("offpolicy", name)), default_of)
+      defaults <- formals(getExportedValue("offpolicy", name))
+      lapply(defaults[names(defaults) != "..."], default_of)
     }))
     """)
 

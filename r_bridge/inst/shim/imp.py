@@ -1,1 +1,1 @@
-"""Stands in for the module that reticulate 1.28 imports but never uses on Python 3.12 and up."""
+"""Stands in for a module gone since Python 3.12, which reticulate imports up to 1.33."""

@@ -34,3 +34,8 @@ both_ways <- one_way + t(one_way)
 expect_refusal <- function(call, words) {
   expect_error(call, words, fixed = TRUE, class = "offpolicy_error")
 }
+
+# Whoever names a Python expects the tests to run, so then a failure to start is not skipped.
+skip_without_python <- function() {
+  skip_if_not(nzchar(Sys.getenv("OFFPOLICY_PYTHON")) || offpolicy_available(), "Python is absent")
+}

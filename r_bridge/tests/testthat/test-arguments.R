@@ -1,3 +1,5 @@
+skip_without_python()
+
 simple <- function(frame = users, outcome = "y", treatment = "z", target = 0.7, design = 0.5, ...) {
   transport(frame, {{ outcome }}, {{ treatment }},
     design = {{ design }}, target = {{ target }}, adjust = "none", ...

@@ -1,3 +1,5 @@
+skip_without_python()
+
 message_of <- function(call) {
   conditionMessage(expect_error(call, class = "offpolicy_error"))
 }
@@ -69,4 +71,12 @@ test_that("a formula, no design and a bare group column each get their remedy", 
     fixed = TRUE
   )
   expect_error(transport(people, y, z, design = 0.5, target = 1, influence = typo), "not found")
+})
+
+test_that("other packages' argument names point to ours", {
+  expect_refusal(transport(data = users, y, z, design = 0.5, target = 1), "Use `frame`")
+  expect_refusal(on_ring(weights = x), "Use `sample_weight`")
+  expect_refusal(on_ring(cluster = team), "Clustered(")
+  expect_refusal(on_ring(covarites = x), "Use `covariates`")
+  expect_refusal(plan(users, 1, nonsense = 1), "no argument `nonsense`")
 })

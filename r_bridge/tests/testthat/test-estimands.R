@@ -1,3 +1,5 @@
+skip_without_python()
+
 in_teams <- function(estimand) {
   quietly(transport(users, "y", "z",
     influence = influence_from_groups("team"), design = 0.5, target = 0.5, adjust = "none",

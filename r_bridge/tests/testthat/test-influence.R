@@ -1,3 +1,5 @@
+skip_without_python()
+
 unadjusted <- function(influence, frame = users, ...) {
   on_ring(frame, influence, adjust = "none", ...)$estimate
 }
@@ -88,4 +90,37 @@ test_that("a support of single members is order 1", {
     adjust = "none"
   )
   expect_equal(fit$estimate, by_formula(one_way))
+})
+
+test_that("edges can be a two-column matrix, or have the columns from and to", {
+  tables <- list(
+    cbind(ring$source, ring$target), cbind(to = ring$target, from = ring$source),
+    cbind(a = ring$source, b = ring$target), data.frame(to = ring$target, from = ring$source),
+    igraph::as_edgelist(igraph::graph_from_data_frame(ring))
+  )
+  for (edges in tables) {
+    expect_equal(unadjusted(influence_from_edges(edges, directed = TRUE)), by_formula(one_way))
+  }
+  expect_refusal(influence_from_edges(one_way), "influence_from_graph()")
+})
+
+test_that("ids match however R spelled them", {
+  spellings <- list(identity, factor, as.character, function(x) sprintf("%.0f", x))
+  for (in_table in spellings) {
+    frame <- transform(users, id = in_table(id * 1e5))
+    for (in_edges in spellings) {
+      influence <- influence_from_edges(data.frame(lapply(ring * 1e5, in_edges)))
+      expect_equal(unadjusted(influence, frame, unrandomized = "hold"), by_formula(both_ways))
+    }
+    expect_equal(unadjusted(influence_prepare(influence, frame$id), frame), by_formula(both_ways))
+  }
+})
+
+test_that("a graph that numbers its vertices in two ways is not matched silently", {
+  numbered <- function(name) igraph::set_vertex_attr(igraph::make_ring(n), name, value = 1:n)
+  order <- sample(n)
+  expect_warning(by_id <- influence_from_graph(igraph::permute(numbered("id"), order)), "'id'")
+  expect_equal(unadjusted(by_id), by_formula(both_ways))
+  expect_warning(influence_from_graph(igraph::permute(numbered("user"), order)), "id = \"user\"")
+  expect_equal(unadjusted(influence_from_graph(numbered("id"))), by_formula(both_ways))
 })

@@ -1,3 +1,5 @@
+skip_without_python()
+
 teams <- influence_from_groups(team)
 in_teams <- function(verb, ...) quietly(verb(users, ..., influence = teams, design = 0.5))
 

@@ -6,6 +6,7 @@ results <- saved$results[names(saved$results) != "weights"]
 test_that("saved results print and tidy", {
   for (result in results) {
     expect_output(print(result), "^# ")
+    expect_output(print(summary(result)), "^# ")
     expect_equal(nrow(tidy(result)), nrow(result))
     expect_equal(glance(result)$n_rows, nrow(result))
   }
@@ -13,6 +14,8 @@ test_that("saved results print and tidy", {
   expect_output(print(fit), "baseline: 0.5,")
   expect_named(coef(fit), c("south:0.3", "south:0.7", "north:0.3", "north:0.7"))
   expect_equal(confint(fit)[, "95 %"], fit$conf_high, ignore_attr = TRUE)
+  wider <- fit$estimate + qt(0.975, fit$df) * fit$std_error
+  expect_equal(confint(fit, level = 0.95)[, "97.5 %"], wider, ignore_attr = TRUE)
   expect_output(print(saved$results$weights), "weight_variance")
 })
 
@@ -31,6 +34,7 @@ test_that("saved descriptions print", {
 })
 
 test_that("saved descriptions work as arguments, and give the numbers that they gave", {
+  skip_without_python()
   # Intervals and what follows from them may be corrected, and `plan` draws at random.
   promised <- c("estimand", "policy", "estimate", "std_error", "weight", "statistic", "n")
   scope <- c(saved$descriptions, list(users = saved$users))

@@ -1,3 +1,5 @@
+skip_without_python()
+
 segments <- function(key) {
   frame <- users
   frame$key <- rep(key, length.out = n)

@@ -1,3 +1,5 @@
+skip_without_python()
+
 weigh <- function(frame = users, target = 0.7, ...) {
   transport_weights(frame, "z", design = 0.5, target = target, ...)
 }
