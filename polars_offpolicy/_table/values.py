@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 
 import numpy as np
 import polars as pl
@@ -23,6 +24,9 @@ WORD_PAIRS = (
     ("false", "true"),
     ("f", "t"),
     ("0", "1"),
+)
+_CONTROL_NAME = re.compile(
+    r"^(0|0\.0|none|off)$|^(control|ctrl|placebo|sham|hold-?out|baseline|untreated)(?![a-z])"
 )
 _ONE_ARM = "treatment=pl.col({}) == {}"  # plain text
 _TWO_ARMS = "treatment=pl.col({}).replace_strict({{{}: 0, {}: 1}}, default=None)"  # plain text
@@ -106,11 +110,16 @@ def wrong_arms(arms: pl.DataFrame, count: int, column: Column) -> OffPolicyError
     """The error for a treatment of `count` values. `arms` has the least, with their rows."""
     listed = ", ".join(f"{arm!r} ({counted(rows, 'row')})" for arm, rows in arms.head(5).rows())
     found = arms["arm"].to_list()
-    controls = [arm for arm in found if str(arm).strip().lower() in ("control", "0", "0.0")]
+    controls = [arm for arm in found if _CONTROL_NAME.search(str(arm).strip().lower())]
+    controls.sort(key=lambda arm: len(str(arm)))
     control = controls[0] if controls else found[0]
     treated = next((arm for arm in reversed(found) if arm != control), control)
     one_arm = _remedy("one arm", _ONE_ARM, column, treated)
     remedy = f"Say which is treated, as in {one_arm}."
+    if len(found) == 2 and len(controls) != 1:
+        # A guess that is copied flips the sign of every effect.
+        other_arm = _remedy("one arm", _ONE_ARM, column, control)
+        remedy = f"Say which is treated, with either {other_arm} or {one_arm}."
     if len(found) > 2:
         listed += ", ..." * (len(found) > 5)
         two_arms = _remedy("two arms", _TWO_ARMS, column, control, treated)

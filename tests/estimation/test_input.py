@@ -182,6 +182,8 @@ BAD_TABLES = {
     "third arm": (at(5, "z", 2), r"3 values: 0 .*2 \(1 row\).*replace_strict"),
     "1/2 coding": (Z + 1, re.escape('treatment=pl.col("z") == 2')),
     "unknown words": (Z.replace_strict({0: "A", 1: "B"}), re.escape('pl.col("z") == "B"')),
+    "placebo": (Z.replace_strict({0: "Placebo", 1: "Drug"}), r'as in [^=]*=[^=]*== "Drug"\.$'),
+    "no known control": (Z.replace_strict({0: "salt", 1: "drug"}), 'either .*"drug" or .*"salt"'),
     "null treatment": (at(5, "z", None), r'1 unit \(5\).*null.*"hold"'),
     "infinite outcome": (at(7, "y", float("inf")), r"'y' is infinite in 1 row.*index 7"),
     "text outcome": (Y.cast(pl.String), r"'y' has type String.*cast"),
