@@ -30,12 +30,23 @@ class Averages:
 
     def sum(self, values: Floats) -> Floats:
         """The plain sum in each part."""
-        if self.part is None:
-            # Down the rows of a narrow matrix, `sum` is many times slower.
-            return (
-                values.sum(keepdims=True) if values.ndim == 1 else np.einsum("rc->c", values)[None]
-            )
-        return sums_by(self.part, values, self.count)
+        if self.part is not None:
+            return self.total(sums_by(self.part, values, self.count))
+        # Down the rows of a narrow matrix, `sum` is many times slower.
+        return self.total(
+            values.sum(keepdims=True) if values.ndim == 1 else np.einsum("rc->c", values)[None]
+        )
+
+    def total(self, sums: Floats) -> Floats:
+        """Sums over these rows as sums over the whole sample. Spark adds those of other buckets.
+
+        Every sum over rows passes through here, and every branch on them through `anywhere`.
+        """
+        return sums
+
+    def anywhere(self, flags: Flags) -> bool:
+        """Whether any flag is set, here or in another of Spark's buckets."""
+        return bool(flags.any())
 
     def mean(self, values: Floats) -> Floats:
         """The weighted mean in each part."""

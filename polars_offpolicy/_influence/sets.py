@@ -79,7 +79,7 @@ class Sets:
     def reach(self) -> Floats:
         """For each member, the number of owners whose set holds it."""
         if self.set_of is None:
-            return self.transposed.sizes.astype(np.float64)
+            return self.total(self.transposed.sizes.astype(np.float64))
         return self.spread(np.ones(self.n_owners))
 
     @cached_property
@@ -133,7 +133,15 @@ class Sets:
 
     def spread(self, values: Floats) -> Floats:
         """For each member, the sum over the owners whose set holds it."""
-        return self.transposed.set_sums(self.pool(values))
+        return self.total(self.transposed.set_sums(self.pool(values)))
+
+    def total(self, by_member: Floats) -> Floats:
+        """Sums over these owners as sums over all. Spark adds those of other buckets."""
+        return by_member
+
+    def once(self, by_member: Floats) -> Floats:
+        """Terms of a sum over members. Spark, whose buckets share members, counts each once."""
+        return by_member
 
     def find(self, sets: Ints, members: Ints, key: Ints | None = None) -> Ints:
         """The entry of each member in the set beside it, or -1. Sets are sorted by `key`."""
