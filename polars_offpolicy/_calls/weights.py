@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, positions, take
+from polars_offpolicy._checks.finding import report
 from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import UnreliableWarning, counted, warn
@@ -85,7 +86,9 @@ def weights(
         kept = {new: old for new, old in inputs.items() if new in names}
         data = collect(frame, question, list(kept.values()))
         passed = [data[f"extra:{old}"].alias(new) for new, old in kept.items()]
-        parts = _per_row(Table(data, question))
+        prepared = Prepared(Table(data, question)).checked()
+        report(prepared.findings)
+        parts = _per_row(prepared)
         return pl.concat(pl.DataFrame(passed + part[list(results)].get_columns()) for part in parts)
 
     return deliver(frame, schema, compute)
@@ -107,8 +110,8 @@ def added_columns(question: Question, estimand: IntoEstimands, target: IntoPolic
     }
 
 
-def _per_row(table: Table) -> list[pl.DataFrame]:
-    question, evaluator = table.question, Evaluator(Prepared(table))
+def _per_row(prepared: Prepared) -> list[pl.DataFrame]:
+    table, question, evaluator = prepared.table, prepared.table.question, Evaluator(prepared)
     sets = evaluator.design.influence
     size = take(take(sets.sizes, sets.set_of), table.unit_of_row)
     by_outcome: list[list[pl.DataFrame]] = [[] for _ in question.outcomes or [None]]

@@ -10,7 +10,7 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, distinct, take
 from polars_offpolicy._designs.bernoulli_cells import BernoulliCells
 from polars_offpolicy._designs.layout import Layout, Placed, Rest
-from polars_offpolicy._designs.mismatch import check_groups, check_shares, group_pairs
+from polars_offpolicy._designs.mismatch import check_groups, group_pairs
 from polars_offpolicy._designs.protocol import Randomization, Sampler
 
 
@@ -25,9 +25,6 @@ class BernoulliRandomization(Randomization):
 
     def check(self, treated: Flags) -> None:
         drawn, p = self.drawn(treated), self.probability
-        randomized = None if self.randomized is None else np.flatnonzero(self.randomized)
-        experiment = take(take(self.table.experiment_of_unit, self.first_unit), randomized)
-        check_shares(take(drawn, randomized), take(p, randomized), experiment, self.noun)
         if self.table.question.influence_groups:
             counted = 1.0 if self.randomized is None else self.randomized
             deviation = (drawn - p) * counted

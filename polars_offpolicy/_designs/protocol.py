@@ -71,9 +71,12 @@ class Randomization(ABC):
     def _randomization_sets(self) -> Sets:
         return self.influence
 
-    @abstractmethod
-    def check(self, treated: Flags) -> None:
+    def check(self, treated: Flags) -> None:  # noqa: B027
         """Object if the assignment does not look like a draw from this design."""
+
+    def indicators(self, treated: Flags) -> list[tuple[str, Flags, Values]]:
+        """The arms that `_checks` tests: words for each, who is in it, and the probability."""
+        return [("treated", self.drawn(treated), self.probability)]
 
     def require_own_treatment_apart(self, subject: str) -> None:  # noqa: B027
         """Refuse `subject` if a unit's treatment never moves without another in its set."""

@@ -15,6 +15,7 @@ class Estimates:
     """Arrays by segment, outcome and weight. NaN marks what could not be computed.
 
     Attributes:
+        spoiled: Whether a check of the inputs failed in a way that bears on the estimate.
         covariance: On request, between the weights of each outcome, on a further axis.
         joint: On request, between all estimates of a segment, the weight varying fastest.
     """
@@ -24,6 +25,7 @@ class Estimates:
         self.n, self.n_dropped = np.zeros((2, *shape), dtype=np.int64)
         self.uncentred, self.no_comparison = np.zeros((2, *shape), dtype=np.bool_)
         self.overfitted, self.too_few_events = np.zeros((2, *shape), dtype=np.bool_)
+        self.spoiled = np.zeros(shape, dtype=np.bool_)
         self.covariance = np.zeros((*shape, shape[2] if joint else 0))
         self.joint: Covariance | None = None
 

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, divide, positions, take
+from polars_offpolicy._checks.finding import spoiled
 from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._engine.prepare import BySample, Prepared, same_rows
 from polars_offpolicy._influence.sample import Sample
@@ -105,6 +106,9 @@ class Evaluator:
         outcomes = self.table.outcomes if outcomes is None else outcomes
         count = self.table.segments.count
         found = Estimates((count, len(outcomes), len(weights)), joint == "weights")
+        if treated is self.table.treated:
+            policies = [[term.policy for term in weight.terms] for weight in weights]
+            found.spoiled = spoiled(self.prepared.findings, count, outcomes, policies)
         parts: list[tuple[_Block, Covariance]] = []
         for possible, columns in _grouped([weight.possible for weight in weights]):
             bases = self._bases(weights, targets, columns, joint)

@@ -9,6 +9,8 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats
+from polars_offpolicy._checks.finding import Finding, report
+from polars_offpolicy._checks.run import run_checks
 from polars_offpolicy._designs.registry import randomization_of
 from polars_offpolicy._influence.resolve import influence_sets
 from polars_offpolicy._influence.sample import Sample
@@ -25,8 +27,15 @@ _ENTRIES_KEPT = 20_000_000
 
 
 def prepare(frame: pl.DataFrame | pl.LazyFrame, question: Question) -> Prepared:
-    """Read and check the columns that a question needs, and resolve its sets and design."""
-    return Prepared(Table(collect(frame, question), question))
+    """Read the columns that a question needs, resolve its sets and design, and warn of faults."""
+    prepared = examine(frame, question)
+    report(prepared.findings)
+    return prepared
+
+
+def examine(frame: pl.DataFrame | pl.LazyFrame, question: Question) -> Prepared:
+    """The same, but what the checks find is only kept in `findings`."""
+    return Prepared(Table(collect(frame, question), question)).checked()
 
 
 class Prepared:
@@ -34,6 +43,9 @@ class Prepared:
 
     Of the observed treatments it keeps what every assignment shares: the counts of a blocked
     design, and the treatments of held units.
+
+    Attributes:
+        findings: What the checks found of the observed assignment, once it is `checked`.
     """
 
     def __init__(self, table: Table) -> None:
@@ -48,6 +60,12 @@ class Prepared:
         products = None if support is None else Products.of(support, self.design)
         self._weigher = Weigher(self.design, question.order, products)
         self._samples: BySample[Sample] = BySample(self)
+        self.findings: list[Finding] = []
+
+    def checked(self) -> Prepared:
+        """Run every check. An assignment that the package itself drew needs none."""
+        self.findings = run_checks(self.design)
+        return self
 
     def weigher(self, order: Order) -> Weigher:
         """The weights under the table's own order, or any other that is not a support."""

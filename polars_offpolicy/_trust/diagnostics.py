@@ -97,7 +97,7 @@ def _columns(
         distance = _distance(omitted, estimand, targets[column], weights[column])
         for name, values in _measures(overlap, weights[column], distance).items():
             columns[name][:, outcome, column] = np.where(overlap.sample.segments.n, values, np.nan)
-    hopeless = (found.uncentred | found.no_comparison).all(axis=2)
+    hopeless = (found.uncentred | found.no_comparison | found.spoiled).all(axis=2)
     ends = (
         np.broadcast_to(np.where(hopeless, np.nan, end)[:, :, None], found.n.shape)
         for end in supported_range(evaluator, estimand)

@@ -1,0 +1,1 @@
+"""Checks for the mistakes that the inputs reveal. Each gives its findings as data."""

@@ -1,0 +1,67 @@
+"""What a check finds, and how the ordinary calls act on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+from polars_offpolicy._arrays import Flags, Floats
+from polars_offpolicy._errors import DesignMismatchWarning, OffPolicyWarning, warn
+from polars_offpolicy._parts import Message
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """The result of one check of one subject.
+
+    Attributes:
+        check: The kind of check, such as "balance".
+        subject: What was checked, as plain text.
+        statistic: Standard deviations from the design's mean in the most extreme part, or a share.
+        p_value: Adjusted for the segments or experiments tested; NaN where nothing is random.
+        advice: If it failed, the cause and the remedy, as the marked text of a message.
+        spoils: By segment, whether its results are not reliable.
+        only: The outcome or the policy, by identity, whose results alone are spoiled.
+        category: The warning or the error of a failure.
+    """
+
+    check: str
+    subject: str
+    statistic: float = nan
+    p_value: float = nan
+    passed: bool = True
+    advice: str = ""
+    spoils: Flags | bool = False
+    only: Floats | None = None
+    category: type[Message] = DesignMismatchWarning
+
+
+def report(findings: Iterable[Finding]) -> None:
+    """Raise the first error among the failed checks, or else warn of each."""
+    failed = [each for each in findings if not each.passed]
+    for each in failed:
+        if not issubclass(each.category, OffPolicyWarning):
+            raise each.category(each.advice)
+    for each in failed:
+        assert issubclass(each.category, OffPolicyWarning)
+        flagged = " The results that this affects are not reliable." * bool(np.any(each.spoils))
+        warn(each.advice + flagged, each.category)
+
+
+def spoiled(
+    findings: Iterable[Finding],
+    n_segments: int,
+    outcomes: Sequence[object],
+    policies: Sequence[Sequence[object]],
+) -> Flags:
+    """By segment, outcome and weight, given the policies that each weight reads."""
+    flags = np.zeros((n_segments, len(outcomes), len(policies)), dtype=np.bool_)
+    for each in findings:
+        if not each.passed:
+            by_outcome = np.array([each.only is None or each.only is one for one in outcomes])
+            by_weight = np.array([any(each.only is one for one in read) for read in policies])
+            flags |= np.reshape(each.spoils, (-1, 1, 1)) & (by_outcome[:, None] | by_weight)
+    return flags

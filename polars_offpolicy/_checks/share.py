@@ -1,0 +1,90 @@
+"""Whether the treated share is the one that the design states: a sample ratio mismatch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from polars_offpolicy._arrays import Flags, Floats, Values, take
+from polars_offpolicy._checks.evidence import Counts, Parts, Verdict
+from polars_offpolicy._checks.finding import Finding
+from polars_offpolicy._checks.observed import Observed
+from polars_offpolicy._errors import counted
+from polars_offpolicy._parts import api, arg
+
+LEVELS = 20
+
+
+def check_share(observed: Observed) -> Iterator[Finding]:
+    """For independent treatments, in each experiment and at each level of the probability."""
+    if observed.design.is_independent:
+        counts = [_counts(observed, drawn, p) for _, drawn, p in observed.arms]
+        arms = [name for name, _, _ in observed.arms]
+        yield judge_share(counts, arms, observed.experiments, observed.noun)
+
+
+def judge_share(counts: Sequence[Counts], arms: Sequence[str], parts: Parts, noun: str) -> Finding:
+    """From each arm's counts by experiment (rows) and rounded probability (columns)."""
+    tests = [_with_totals(each) for each in counts]
+    evidence = Counts.beside(tests)
+    verdict = Verdict.of(evidence)
+    advice = ""
+    if not verdict.passed:
+        rows = verdict.failed if verdict.part is None else [verdict.part]
+        count, treated, expected = (
+            each[rows, verdict.test].sum()
+            for each in (evidence.count, evidence.treated, evidence.expected)
+        )
+        arm = np.repeat(arms, [each.count.shape[1] for each in tests])[verdict.test]
+        advice = (
+            f"{contradiction(int(count), noun, treated, expected, arm, parts.one(verdict.part))} A "
+            "wrong design can bias every estimate badly. Give the probabilities that were really "
+            f"used, check for filtered rows, or use {api('Blocked')} or {api('Clustered')} if "
+            "that is how treatment was assigned."
+        )
+    return Finding(
+        "treated share",
+        f"{noun}s",
+        verdict.statistic,
+        verdict.p_value,
+        verdict.passed,
+        advice,
+        parts.segments(verdict.failed),
+    )
+
+
+def contradiction(
+    count: int, noun: str, treated: float, expected: float, arm: str, place: str
+) -> str:
+    """The sentence that sets the stated share beside the observed one."""
+    seen, stated = treated / count, expected / count
+    digits = 0 if abs(seen - stated) > 0.02 else 2
+    verb = "treats" if arm == "treated" else "expects"
+    return (
+        f"{arg('design')} {verb} {stated:.{digits}%} of {counted(count, noun)}{place}, but "
+        f"{seen:.{digits}%} of them are {arm}, which chance does not explain."
+    )
+
+
+def _counts(observed: Observed, drawn: Flags, probability: Values) -> Counts:
+    randomized, experiment = observed.design.randomized, observed.experiment
+    kept = None if randomized is None else np.flatnonzero(randomized)
+    drawn, p, experiment = (take(each, kept) for each in (drawn, probability, experiment))
+    if experiment is None and np.ndim(p) == 0:
+        totals = len(drawn), np.count_nonzero(drawn), len(drawn) * p
+        return Counts(*(np.full((1, 1), each, dtype=np.float64) for each in totals))
+    width = LEVELS + 1 if np.ndim(p) else 1
+    cell = np.rint(np.multiply(p, width - 1)).astype(np.int64)
+    cell = cell if experiment is None else cell + experiment * width
+    size = observed.experiments.count * width
+    terms: list[Floats] = [np.ones(len(drawn)), drawn * 1.0, np.broadcast_to(p, len(drawn))]
+    return Counts(*(np.bincount(cell, each, size).reshape(-1, width) for each in terms))
+
+
+def _with_totals(counts: Counts) -> Counts:
+    """All levels together, where there are several."""
+    if np.count_nonzero(counts.count.any(axis=0)) == 1:
+        return counts
+    arrays = counts.count, counts.treated, counts.expected
+    return Counts.beside([counts, Counts(*(each.sum(axis=1, keepdims=True) for each in arrays))])
