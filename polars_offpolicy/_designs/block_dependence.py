@@ -29,7 +29,7 @@ class BlockDraws(Draws):
         has_fixed_counts: bool,
         question: Question,
     ) -> None:
-        block, randomized = blocks.of_unit, design.own_randomized
+        block, randomized = blocks.of_unit, take(design.own_randomized, design.first_unit)
         is_whole = whole[block] | ~randomized
         if question.variance == "jackknife" and not is_whole.all():
             large = counted(len(np.unique(block[~is_whole])), "large block")
@@ -37,13 +37,14 @@ class BlockDraws(Draws):
                 f"{arg('variance', 'jackknife')} is guaranteed only over many independent blocks, "
                 f"and this design has {large}. Use {arg('variance', 'hac')}."
             )
-        self._sample, self._blocks = sample, blocks
+        self._sample, self._blocks, self._first_unit = sample, blocks, design.first_unit
         self.has_fixed_blocks = has_fixed_counts and bool((is_whole & randomized).any())
         units = np.arange(len(block))
         draw = distinct(np.where(is_whole, len(block) + block, units))[1]
         unit = first_of(draw)
         self.local = sample.localise(design.sets.merged(draw), randomized[unit], sample.segments)
-        own = take(np.where(randomized, draw, len(draw) + units), sample.unit)
+        own = take(np.where(randomized, draw, len(draw) + units), design.randomization_unit)
+        own = take(own, sample.unit)
         self._own = classify(sample.n_rows, sample.segments.part, own)[0]
         unit = take(unit, self.local.origin)
         self._large = np.flatnonzero(~is_whole[unit] & (self.local.sets.reach > 0))
@@ -63,9 +64,10 @@ class BlockDraws(Draws):
         sets, table, large = self.local.sets, self._sample.table, self._large
         block = self._blocks.of_unit[self._unit]
         probability, part = self._blocks.probability[block], take(self.local.part_of_member, large)
-        experiment = take(table.experiment_of_unit, self._unit)
+        unit = self._unit if self._first_unit is None else self._first_unit[self._unit]
+        experiment = take(table.experiment_of_unit, unit)
         pool = classify(len(large), part, experiment, np.round(probability, 1))[0]
-        deviation = (treated[self._unit] - probability)[:, None]
+        deviation = (treated[unit] - probability)[:, None]
         slopes = sets.spread(values)[large] * deviation / (probability * (1 - probability))[:, None]
         slope = (sums_by(pool, slopes, pool.max() + 1) / np.bincount(pool)[:, None])[pool]
         # An average that reaches only part of a block sees only part of its count.
@@ -85,18 +87,22 @@ def block_strata(
     if sample.n_rows == 0:
         return None
     segments, sets = sample.segments, design.sets
+    # A cluster counts once, however many rows it has.
+    cluster, counts = design.randomization_unit, np.ones(sample.n_rows)
+    if cluster is not None:
+        counts = take(1 / np.bincount(cluster)[cluster], sample.unit)
     fewest: Values = _FEWEST_IN_STRATUM
     if not is_linear:
         # Above order 1, centring leaves a bias of about set size over stratum size. It would not
         # shrink as blocks are added, so a stratum must keep it well under the standard error.
         size = take(take(sets.sizes, sets.set_of), sample.unit)
-        fewest = segments.each(np.maximum(4 * np.sqrt(segments.sum(size)), fewest))
-    block = take(blocks.of_unit, sample.unit).astype(np.int64)
+        fewest = segments.each(np.maximum(4 * np.sqrt(segments.sum(size * counts)), fewest))
+    block = take(take(blocks.of_unit, cluster), sample.unit).astype(np.int64)
     segment = np.broadcast_to(segments.each(np.arange(segments.count)), len(block))
     piece = distinct(segment * len(blocks.size) + block)[1]
-    is_large = (np.bincount(piece)[piece] >= fewest) & ~whole[block]
+    is_large = (np.bincount(piece, counts).round(9)[piece] >= fewest) & ~whole[block]
     # Too few leftover rows cannot be centred alone, so they join the first large block.
     first = np.full(segments.count, len(blocks.size))
     np.minimum.at(first, segment[is_large], block[is_large])
-    is_few = segments.sum(~is_large * 1.0) < _FEWEST_IN_STRATUM
+    is_few = segments.sum(~is_large * counts).round(9) < _FEWEST_IN_STRATUM
     return np.where(is_large & ~(is_few[segment] & (block == first[segment])), block + 1, 0)

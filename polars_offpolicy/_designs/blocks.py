@@ -26,7 +26,8 @@ class Blocks:
     """Each block draws one column of `draws`, with that column of `probabilities`.
 
     A draw is a count of treated units or, if not `fixed`, a Bernoulli probability. The last block
-    is empty of randomized units: it holds those whose treatment is unknown.
+    is empty of randomized units: it holds those whose treatment is unknown. `of_unit` and `size`
+    are in randomization units.
     """
 
     of_unit: Ints

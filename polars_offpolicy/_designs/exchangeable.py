@@ -15,6 +15,8 @@ from polars_offpolicy._arrays import (
     classify,
     distinct,
     first_of,
+    positions,
+    take,
 )
 from polars_offpolicy._designs.block_cells import BlockCells
 from polars_offpolicy._designs.block_dependence import BlockDraws, block_strata
@@ -35,7 +37,7 @@ class ExchangeableRandomization(Randomization):
 
     @abstractmethod
     def _blocks(self, block: Ints, size: Ints) -> Blocks:
-        """The law of the treatments, given each unit's block and each block's size."""
+        """The law of the treatments, given each randomization unit's block and their sizes."""
 
     def whole_blocks(self, question: Question) -> Flags:
         """The blocks that the variance counts as one draw, which is always valid."""
@@ -46,18 +48,22 @@ class ExchangeableRandomization(Randomization):
         group = table.groups(table.question.design_groups, optional=table.unknown)
         count = int(group.max()) + 2
         self.group = group if table.unknown is None else np.where(table.unknown, count - 1, group)
-        size = np.bincount(self.group, minlength=count)
+        block = take(self.group, self.first_unit)
+        size = np.bincount(block, minlength=count)
         size[-1] = 0
-        self.blocks = self._blocks(self.group, size)
+        self.blocks = self._blocks(block, size)
         return self.blocks.probability[self.group]
 
     def layout(self, policies: Sequence[Floats], alone: bool, by_entry: bool) -> Layout:
-        blocks, randomized = self.blocks, self.own_randomized
-        block = np.where(randomized, blocks.of_unit, len(blocks.size) - 1)
-        units = Sets.singletons(len(block)) if alone else self.sets
+        blocks, randomized, own_member = self.blocks, self.own_randomized, self.randomization_unit
+        is_drawn = take(randomized, self.first_unit)
+        block = np.where(is_drawn, blocks.of_unit, len(blocks.size) - 1)
+        own_block, units = take(block, own_member), self.sets
+        if alone:
+            units = Sets.singletons(len(own_block)).merged(positions(own_member, len(own_block)))
         sets = units.merged(block)
-        entry, own_entry = units.entries_in(sets, block), sets.own_entries(block)
-        members = np.bincount(entry, randomized[units.members]).astype(np.int64)
+        entry, own_entry = units.entries_in(sets, block), sets.own_entries(own_block)
+        members = np.bincount(entry, is_drawn[units.members]).astype(np.int64)
         unit = first_of(block)
         kind, example = classify(len(unit), blocks.law[: len(unit)], *(q[unit] for q in policies))
 
@@ -70,12 +76,12 @@ class ExchangeableRandomization(Randomization):
             representative = unit[example[(keys >> 1) // width]]
             return BlockCells((keys >> 1) % width, keys & 1 == 1, representative, blocks), cell
 
-        own_cells, own_cell = cells_of(kind[block], members[own_entry] - randomized, randomized)
-        own = Placed(
-            own_cells,
-            own_cell,
-            lambda z: own_cells.row(own_cell, self.drawn(z), count(z)[own_entry] - self.drawn(z)),
-        )
+        def own_rows(treated: Flags) -> Ints:
+            drawn = take(self.drawn(treated), own_member)
+            return own_cells.row(own_cell, drawn, count(treated)[own_entry] - drawn)
+
+        own_cells, own_cell = cells_of(kind[own_block], members[own_entry] - randomized, randomized)
+        own = Placed(own_cells, own_cell, own_rows)
         if sets.sizes.max() == 1 and not by_entry:
             return Layout(own)
         # Where only the unit's own cell ever stands, an empty one spares the work.
@@ -83,7 +89,7 @@ class ExchangeableRandomization(Randomization):
         used[own_entry] = sets.set_of is not None
         cells, cell = cells_of(kind[sets.members], members * used, 0)
         placed = Placed(cells, cell, lambda z: cells.row(cell, 0, count(z) * used))
-        return Layout(own, Rest(placed, sets, own_entry, block))
+        return Layout(own, Rest(placed, sets, own_entry, own_block))
 
     def draws(self, sample: Sample, question: Question) -> BlockDraws:
         whole = self.whole_blocks(question)
@@ -91,7 +97,7 @@ class ExchangeableRandomization(Randomization):
 
     def independent_sets(self, sample: Sample) -> Sets:
         block = distinct(self.blocks.of_unit)[1]
-        randomized = self.own_randomized[first_of(block)]
+        randomized = take(self.own_randomized, self.first_unit)[first_of(block)]
         return sample.localise(self.sets.merged(block), randomized, sample.segments).sets
 
     def strata(self, sample: Sample, question: Question) -> Ints | None:

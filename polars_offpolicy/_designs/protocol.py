@@ -86,11 +86,12 @@ class Randomization(ABC):
     @staticmethod
     @abstractmethod
     def sampler(declared: Any, group: Ints, probability: Floats) -> Sampler:
-        """Draws assignments of units, given each one's group and probability or share."""
+        """Draws for randomization units, given each one's group and probability or share."""
 
     def draw(self, rng: np.random.Generator) -> Flags:
         """Another assignment. Held units stay as they were."""
-        return np.where(self.own_randomized, self._sampler(rng), self.table.treated)
+        drawn = take(self._sampler(rng), self.randomization_unit)
+        return np.where(self.own_randomized, drawn, self.table.treated)
 
     # The terms of the weights.
 
@@ -183,7 +184,8 @@ class Randomization(ABC):
     def _sampler(self) -> Sampler:
         everyone = np.zeros(self.table.n_units, dtype=np.int64)
         group = everyone if self.group is None else self.group
-        return self.sampler(self.table.question.design, group, everyone + self._stated)
+        stated = take(everyone + self._stated, self.first_unit)
+        return self.sampler(self.table.question.design, take(group, self.first_unit), stated)
 
     def _resolve(self, policy: Policy) -> Values | None:
         if policy.probability is None:
@@ -236,12 +238,14 @@ class Randomization(ABC):
             return float(used[0])
         return take(np.where(self.own_randomized, probability, 0.5), self.first_unit)
 
-    def _require_even(self, values: Values | Flags, group: Ints, what: str, remedy: str) -> None:
+    def _require_even(self, values: Values | Ints, group: Ints, what: str, remedy: str) -> None:
         if isinstance(values, float):
             return
         first = first_of(group)[group]
         uneven = np.unique(first[values != values[first]])
         if len(uneven):
-            columns = self.table.question.design_groups
-            groups = self.table.name_groups(uneven, columns, self.group_noun)
+            question, is_cluster = self.table.question, group is self.randomization_unit
+            columns = question.design_clusters if is_cluster else question.design_groups
+            noun = "cluster" if is_cluster else self.group_noun
+            groups = self.table.name_groups(uneven, columns, noun)
             raise OffPolicyError(f"{what} varies inside {groups}. {remedy}")

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._arrays import Floats, Ints
+from polars_offpolicy._arrays import Floats, Ints, first_of
 from polars_offpolicy._designs.protocol import Sampler
 from polars_offpolicy._designs.registry import randomization_of
 from polars_offpolicy._errors import OffPolicyError, counted, examples
@@ -29,17 +29,18 @@ def sampler(
         raise OffPolicyError(
             f"{arg('share')} is for {api('Blocked')}. Other designs carry their own probabilities."
         )
+    draws = randomization_of(design).sampler
     if not isinstance(design, Design):
-        group, p = group_codes(units, None), probabilities(units, design, "design")
-    else:
-        role, given = (
-            ("share", share) if design._takes_share else ("probability", design._probability)
-        )
-        group = group_codes(units, design.by)
-        p = per_cluster(probabilities(units, 0.5 if given is None else given, role), group, role)[
-            group
-        ]
-    return randomization_of(design).sampler(design, group, p)
+        return draws(design, group_codes(units, None), probabilities(units, design, "design"))
+    role, given = ("share", share) if design._takes_share else ("probability", design._probability)
+    group = group_codes(units, design.by)
+    p = per_cluster(probabilities(units, 0.5 if given is None else given, role), group, role)[group]
+    if design._clusters is None:
+        return draws(design, group, p)
+    cluster = group_codes(units, design._clusters)
+    block = per_cluster(group * 1.0, cluster, "by").astype(np.int64)
+    by_cluster = draws(design, block, p[first_of(cluster)])
+    return lambda rng: by_cluster(rng)[cluster]
 
 
 def takes_share(design: object) -> bool:

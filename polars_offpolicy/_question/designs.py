@@ -25,6 +25,11 @@ class Design:
         return None
 
     @property
+    def _clusters(self) -> IntoColumns | None:
+        """The groups that receive one treatment, unless those are the units."""
+        return None
+
+    @property
     def _mean_share(self) -> float | None:
         """The expected share treated, where the design states several."""
         return None

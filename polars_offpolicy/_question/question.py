@@ -55,6 +55,7 @@ class Question:
     design: Design | None  # None for Bernoulli assignment of units
     design_probability: float | Column | None  # None where the counts are the design
     design_groups: tuple[Column, ...]
+    design_clusters: tuple[Column, ...]
     targets: tuple[Policy, ...]
     baseline: Policy | None
     unit: Column | None
@@ -119,13 +120,15 @@ def ask(
     columns = Columns(frame)
     influence = checked_influence(influence)
     estimands = estimand if isinstance(estimand, list | tuple) else [estimand]
+    declared = design if isinstance(design, Design) else None
     question = Question(
         schema=columns.schema,
         outcomes=columns.many(outcome, "outcome"),
         treatment=columns.one(treatment, "treatment"),
-        design=design if isinstance(design, Design) else None,
+        design=declared,
         design_probability=_design_probability(columns, design),
-        design_groups=columns.many(design.by, "design") if isinstance(design, Design) else (),
+        design_groups=columns.many(declared.by if declared else None, "design"),
+        design_clusters=columns.many(declared._clusters if declared else None, "design"),
         targets=_targets(columns, target, design),
         baseline=None if baseline is None else _policy(columns, baseline, "baseline", design),
         unit=columns.optional(unit, "unit"),

@@ -153,8 +153,8 @@ class Experiment:
 
     @cached_property
     def _clusters(self) -> Ints | None:
-        if isinstance(self.design, Design) and self.design._independent:
-            return group_codes(self.population.units, self.design.by)
+        if isinstance(self.design, Design) and self.design._clusters is not None:
+            return group_codes(self.population.units, self.design._clusters)
         return None
 
     @cached_property

@@ -9,6 +9,7 @@
 #' * `Saturation()`: each group draws a share, then treats that share of its units.
 #'
 #' @param by The column, or columns, of the experiment's table that hold the groups.
+#' @param cluster The column, or columns, of groups that were treated as a whole.
 #' @param probability Each cluster's chance of treatment: a number, a column or an expression.
 #' @param shares The chance of each share, named by the share: `c("0.4" = 0.5, "0.8" = 0.5)`.
 #'   Names may be fractions, such as `"1/3"`.
@@ -33,9 +34,13 @@ NULL
 
 #' @rdname designs
 #' @export
-Blocked <- function(by = NULL) {
-  by <- rlang::enquo(by)
-  new_spec("Blocked", "design", call_text("Blocked", by = by), columns = list(by = by))
+Blocked <- function(by = NULL, cluster = NULL) {
+  columns <- list(by = rlang::enquo(by))
+  if (!rlang::quo_is_null(rlang::enquo(cluster))) {
+    columns$cluster <- rlang::enquo(cluster)
+  }
+  description <- call_text("Blocked", by = columns$by, cluster = columns$cluster)
+  new_spec("Blocked", "design", description, columns = columns)
 }
 
 #' @rdname designs
