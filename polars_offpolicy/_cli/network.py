@@ -17,13 +17,13 @@ from polars_offpolicy._question.orders import Support
 from polars_offpolicy._read.columns import typed
 from polars_offpolicy._read.edges import EdgeColumns, edges_in
 from polars_offpolicy._read.failures import parsing
-from polars_offpolicy._read.identifiers import common_id_type
+from polars_offpolicy._read.identifiers import bytes_as_text, common_id_type
 from polars_offpolicy._read.names import find_column, match_column
 from polars_offpolicy._read.table import Table
 
 _EDGE_DETAILS = (
     *("edges_source", "edges_target", "directed", "hops", "respondent", "nobody", "vertex_id"),
-    *reading.option_names("edges").values(),
+    *("matrix", *reading.option_names("edges").values()),
 )
 _SUPPORT_COLUMNS = ("unit", "term", "member")
 
@@ -52,6 +52,7 @@ def add_influence_flags(parser: ArgumentParser) -> None:
         help="ids that stand for no one, such as 99",
     )
     add("--vertex-id", metavar="NAME", help="the attribute of a graph file that holds the ids")
+    add("--matrix", action=BooleanOptionalAction, help="whether --edges is an adjacency matrix")
     add("--groups", **several, help="units that share these values affect each other")
     add("--everyone", action="store_true", help="every unit affects every other")
 
@@ -143,7 +144,8 @@ def _read_edges(arguments: Namespace, units: Table, keys: list[str]) -> tuple[pl
     ends = {"source": "edges_source", "target": "edges_target"}
     with naming(reading.option_names("edges") | ends):
         source = _source_of(arguments, "edges")
-        options = reading.given_options(arguments, "edges") | {"vertex_id": arguments.vertex_id}
+        options = reading.given_options(arguments, "edges")
+        options |= {"vertex_id": arguments.vertex_id, "matrix": arguments.matrix}
         table = units if source is None else reading.open_source(source, options, edge_list=True)
         shared = _shared_keys(table, keys)
         columns = EdgeColumns(
@@ -156,6 +158,7 @@ def _read_edges(arguments: Namespace, units: Table, keys: list[str]) -> tuple[pl
         )
         with parsing(table.name):
             edges = edges_in(table, columns).rename(shared).collect()
+    edges = edges.with_columns(bytes_as_text(edges[name]) for name in [*ends, *shared.values()])
     return edges, bool(table.directed if arguments.directed is None else arguments.directed)
 
 
@@ -171,7 +174,8 @@ def _read_support(arguments: Namespace, keys: list[str]) -> pl.DataFrame:
             raise OffPolicyError("--support-columns must be three different columns.")
         renamed = dict(zip(names, _SUPPORT_COLUMNS, strict=True)) | _shared_keys(table, keys)
         with parsing(table.name):
-            return typed(table, list(renamed), ids=names).rename(renamed).collect()
+            terms = typed(table, list(renamed), ids=names).rename(renamed).collect()
+    return pl.DataFrame(map(bytes_as_text, terms))
 
 
 def _require_same_zeros(units: pl.Series, others: pl.Series) -> None:

@@ -21,7 +21,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "query": {"metavar": "SQL", "help": "the SELECT to run on a database, or @FILE that holds it"},
     "engine": {"choices": ENGINES, "help": "the library that runs it"},
     "format": {"choices": FORMATS, "metavar": "FORMAT", "help": ", ".join(FORMATS)},
-    "sheet": {"metavar": "NAME", "help": "a workbook's sheet, by name or position"},
+    "sheet": {"metavar": "NAME", "help": "a sheet or R object, by name or position"},
     "encoding": {"metavar": "NAME", "help": "such as cp1252"},
     "separator": {
         "metavar": "MARK",
@@ -32,6 +32,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "header": {"action": BooleanOptionalAction, "help": "whether the first row names the columns"},
     "skip_rows": {"type": int, "metavar": "N", "help": "lines above the table"},
     "comment": {"metavar": "MARK", "help": "what starts a comment line, or '' for nothing"},
+    "escape": {"action": BooleanOptionalAction, "help": "whether a backslash escapes"},
     "null_values": {"nargs": "*", "metavar": "WORD", "help": "the words that mean missing"},
     "short_rows": {"choices": ("raise", "pad"), "help": "for rows that end early"},
 }

@@ -13,6 +13,7 @@ from polars_offpolicy._errors import OffPolicyError, examples, warn
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columns import meaningful_columns, typed
 from polars_offpolicy._read.failures import parsing, reason
+from polars_offpolicy._read.identifiers import bytes_as_text
 from polars_offpolicy._read.names import find_column, match_column, match_columns
 from polars_offpolicy._read.table import Table
 
@@ -80,6 +81,7 @@ class Units:
             frame = typed(table, columns, ids=ids, numbers=numbers).collect()
         if frame.is_empty():
             raise OffPolicyError(f"There are no rows in {table.name}.")
+        frame = pl.DataFrame(map(bytes_as_text, frame))  # to match and print as other ids do
         for name in named("group", "label"):
             _warn_of_twins(frame[name], table.name)
         for name in named("covariate"):

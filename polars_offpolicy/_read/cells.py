@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import cache
 
@@ -15,45 +16,51 @@ from polars_offpolicy._read.numbers import AMBIGUOUS, PATTERNS, to_float, to_int
 from polars_offpolicy._read.options import listed
 from polars_offpolicy._read.table import Table
 
-_NULLS = ("NULL", "null", "\\N", "NA")
+CELL = pl.col("cell")
+NULLS = ("NULL", "null", "\\N", "NA")
 # Missing only among numbers, since "None" and "." can be labels.
 _NUMERIC_NULLS = ("N/A", "n/a", "#N/A", "None", "<NA>", "Null", "(null)", "[NULL]", ".")
 _TRUTH = {"true": True, "false": False, "t": True, "f": False}
 _ANSWERS = {"yes": True, "no": False, "y": True, "n": False, "1": True, "0": False}
+WORDS_WITH_A_TYPE = {*_TRUTH, *map(str.lower, _NUMERIC_NULLS), "nan", "inf", "-inf", "infinity"}
 _LEADING_ZERO = r"^[+-]?0[0-9]+$"
 _TOO_LONG_FOR_FLOAT = r"^[+-]?[0-9]{16,}(\.0*)?$"
 
 
-def text_of(table: Table, name: str) -> pl.Expr:
-    """A column's cells, trimmed, with nulls for the words that mean "missing"."""
+def text_of(table: Table, cells: pl.Expr = CELL) -> pl.Expr:
+    """Cells, trimmed, with nulls for the words that mean "missing"."""
     given = table.options.null_values
-    nulls = ["", *map(str, _NULLS if given is None else listed(given))]
-    return _null_where(table.column(name).cast(pl.String).str.strip_chars(), nulls)
+    nulls = ["", *map(str, NULLS if given is None else listed(given))]
+    return _null_where(cells.cast(pl.String).str.strip_chars(), nulls)
 
 
 def _null_where(text: pl.Expr, words: Sequence[str]) -> pl.Expr:
     return pl.when(~text.is_in(words)).then(text)
 
 
-def number_text(table: Table, name: str) -> pl.Expr:
-    """The same for a column that may hold numbers."""
-    text = text_of(table, name)
+def number_text(table: Table, cells: pl.Expr = CELL) -> pl.Expr:
+    """The same for cells that may hold numbers."""
+    text = text_of(table, cells)
     return _null_where(text, _NUMERIC_NULLS) if table.options.null_values is None else text
 
 
-def survey(table: Table, facts: dict[str, dict[str, pl.Expr]]) -> dict[str, dict[str, int]]:
-    """Several summaries of each of several columns, in one pass over the source."""
-    if not facts:
-        return {}
-    structs = (
-        pl.struct(fact.alias(key) for key, fact in each.items()).alias(str(position))
-        for position, each in enumerate(facts.values())
-    )
-    return dict(zip(facts, table.frame.select(structs).collect().row(0), strict=True))
+def survey(table: Table, names: Sequence[str], **facts: pl.Expr) -> dict[str, Counter[str]]:
+    """For each column, the number of cells for which each fact about `CELL` holds.
+
+    The columns are stacked, so that the query does not grow with their number.
+    """
+    counts: dict[str, Counter[str]] = {name: Counter() for name in names}
+    if names:
+        cells = (table.column(n).cast(pl.String).alias(str(i)) for i, n in enumerate(names))
+        stacked = table.frame.select(cells).unpivot(value_name="cell").select("variable", **facts)
+        for found in stacked.group_by("variable").sum().collect().to_dicts():
+            counts[names[int(found.pop("variable"))]].update(found)
+    return counts
 
 
-def values_where(table: Table, values: pl.Expr, condition: pl.Expr) -> pl.Series:
-    return table.frame.filter(condition).select(values).collect().to_series()
+def values_where(table: Table, name: str, condition: pl.Expr, values: pl.Expr = CELL) -> pl.Series:
+    cells = table.frame.select(cell=table.column(name).cast(pl.String))
+    return cells.filter(condition).select(values).collect().to_series()
 
 
 def clean_numbers(
@@ -62,24 +69,28 @@ def clean_numbers(
     """The columns that need nothing but a cast. Most do, and finding them takes no patterns."""
     if table.options.null_values is not None or table.options.decimal == ",":
         return {}
-    facts = {}
-    for name in names:
-        text = table.column(name)
-        integer, size = to_integer(text), to_float(text).abs()
-        facts[name] = {
-            # Longer ones may be ids that were rounded.
-            "integers": (integer.cast(pl.String).eq_missing(text) & (size < 1e15)).sum(),
-            "floats": size.count(),
-            "values": text.count(),
-            # Only a decimal point can be followed by more than three digits, or follow a zero.
-            "decimals": (((size > 0) & (size < 1)) | (size.round(3) != size)).any(),
-        }
+    size = to_float(CELL).abs()
+    facts = survey(
+        table,
+        [name for name in names if name not in table.casts],
+        # Longer ones may be ids that were rounded.
+        integers=(to_integer(CELL).cast(pl.String) == CELL) & (size < 1e15),
+        floats=size.is_not_null(),
+        values=CELL.is_not_null(),
+        # Only a decimal point can be followed by more than three digits, or follow a zero.
+        decimals=((size > 0) & (size < 1)) | (size.round(3) != size),
+    )
     clean = {}
-    for name, found in survey(table, facts).items():
-        if 0 < found["values"] == found["integers"]:
-            clean[name] = to_integer(table.column(name))
-        elif found["values"] == found["floats"] and found["decimals"] and name not in integers_only:
-            clean[name] = to_float(table.column(name))
+    for name in names:
+        cells, found, dtype = table.column(name), facts.get(name), table.casts.get(name)
+        if found and 0 < found["values"] == found["integers"]:
+            clean[name] = to_integer(cells)
+        elif name in integers_only:
+            continue
+        elif dtype == pl.Boolean:
+            clean[name] = _null_where(cells, ["", *NULLS]).str.len_bytes() == len("true")
+        elif dtype or (found and found["values"] == found["floats"] and found["decimals"]):
+            clean[name] = to_float(cells)
     return clean
 
 
@@ -87,45 +98,37 @@ def infer_types(
     table: Table, names: Sequence[str], required: Collection[str]
 ) -> dict[str, pl.Expr]:
     """An expression for each text column. Those in `required` have to be numbers or booleans."""
-    inference = _Inference(table, required)
-    facts = survey(table, {name: _plain_facts(number_text(table, name)) for name in names})
+    inference, text = _Inference(table, required), number_text(table)
+    number, signed, lower = to_float(text), numbers.signed(text), text.str.to_lowercase()
+    facts = survey(
+        table,
+        names,
+        values=text.is_not_null(),
+        integers=to_integer(text).is_not_null(),
+        floats=number.is_not_null(),
+        whole=(number == number.floor()) & (number.abs() < 2**53),
+        pointed=text.str.contains(r"\.[0-9]*$"),
+        ambiguous=text.str.contains(AMBIGUOUS),
+        padded=text.str.contains(_LEADING_ZERO),
+        long=text.str.contains(_TOO_LONG_FOR_FLOAT),
+    )
     types = {name: inference.plain(name, facts[name]) for name in names}
-    rest = [name for name in names if types[name] is None]
-    more = survey(table, {name: _written_facts(table, name) for name in rest})
+    more = survey(
+        table,
+        [name for name in names if types[name] is None],
+        **{mark: signed.str.contains(pattern) for mark, pattern in PATTERNS.items()},
+        texts=text_of(table).is_not_null(),
+        marked=signed.str.contains("[.,]"),
+        truths=lower.is_in(list(_TRUTH)),
+        answers=lower.is_in(list(_TRUTH | _ANSWERS)),
+        trues=lower.is_in(["t", "true"]),
+        letters=lower.is_in(["t", "f"]),
+        codes=text.str.contains("^[A-Z]{2,5}$"),
+        na=CELL.str.strip_chars() == "NA",
+    )
     return {
-        name: inference.written(name, facts[name] | more[name]) if known is None else known
+        name: inference.written(name, facts[name] + more[name]) if known is None else known
         for name, known in types.items()
-    }
-
-
-def _plain_facts(text: pl.Expr) -> dict[str, pl.Expr]:
-    number = to_float(text)
-    return {
-        "values": text.count(),
-        "integers": to_integer(text).count(),
-        "floats": number.count(),
-        "whole": ((number == number.floor()) & (number.abs() < 2**53)).sum(),
-        "pointed": text.str.contains(r"\.[0-9]*$").sum(),
-        "ambiguous": text.str.contains(AMBIGUOUS).sum(),
-        "padded": text.str.contains(_LEADING_ZERO).sum(),
-        "long": text.str.contains(_TOO_LONG_FOR_FLOAT).sum(),
-    }
-
-
-def _written_facts(table: Table, name: str) -> dict[str, pl.Expr]:
-    text = text_of(table, name)
-    signed = numbers.signed(number_text(table, name))
-    lower = number_text(table, name).str.to_lowercase()
-    return {
-        "texts": text.count(),
-        **{mark: signed.str.contains(pattern).sum() for mark, pattern in PATTERNS.items()},
-        "marked": signed.str.contains("[.,]").sum(),
-        "truths": lower.is_in(list(_TRUTH)).sum(),
-        "answers": lower.is_in(list(_TRUTH | _ANSWERS)).sum(),
-        "trues": lower.is_in(["t", "true"]).sum(),
-        "letters": lower.is_in(["t", "f"]).sum(),
-        "codes": text.str.contains("^[A-Z]{2,5}$").sum(),
-        "na": (table.column(name).cast(pl.String).str.strip_chars() == "NA").sum(),
     }
 
 
@@ -136,7 +139,7 @@ class _Inference:
 
     def plain(self, name: str, facts: dict[str, int]) -> pl.Expr | None:
         """The column, if Polars reads every value and no other reading is possible."""
-        text, values = number_text(self.table, name), facts["values"]
+        text, values = number_text(self.table, self.table.column(name)), facts["values"]
         if not values and name not in self.required:
             return None
         if facts["floats"] < values:
@@ -160,8 +163,8 @@ class _Inference:
     def written(self, name: str, facts: dict[str, int]) -> pl.Expr:
         """The column, if it holds booleans, numbers in a local style, or text."""
         table, values = self.table, facts["values"]
-        text, required = number_text(table, name), name in self.required
-        as_text = text_of(table, name).str.normalize("NFC")
+        text, required = number_text(table, table.column(name)), name in self.required
+        as_text = text_of(table, table.column(name)).str.normalize("NFC")
         if not values:
             return as_text if facts["texts"] else to_float(text)
         # A column of nothing but "F" or "T" is more likely a label.
@@ -200,8 +203,9 @@ class _Inference:
         warn(f"{message} Until then it is read as text.")
 
     def _reject_strays(self, name: str, mark: str) -> None:
-        text = number_text(self.table, name)
-        strays = values_where(self.table, text, ~numbers.signed(text).str.contains(PATTERNS[mark]))
+        text = number_text(self.table)
+        fits = numbers.signed(text).str.contains(PATTERNS[mark])
+        strays = values_where(self.table, name, ~fits, text)
         other = "," if mark == "." else "."
         if strays.str.contains(PATTERNS[other]).all():
             problem = f"written with {other!r} as the decimal mark, not {mark!r}"
@@ -215,8 +219,8 @@ class _Inference:
     def _settle(self, name: str) -> str | None:
         """The decimal mark of a column whose values, like 1,234, could be read either way."""
         table = self.table
-        signed = numbers.signed(number_text(table, name))
-        value = values_where(table, signed, signed.str.contains("[.,]"))[0]
+        signed = numbers.signed(number_text(table))
+        value = values_where(table, name, signed.str.contains("[.,]"), signed)[0]
         in_use, is_point = self.marks_in_use(), "." in value
         if is_point and table.separator is None:
             return "."  # a typed source, whose numbers were written by a program
@@ -235,11 +239,7 @@ class _Inference:
 
     def _marks_in_use(self) -> set[str]:
         """The decimal marks that some column of the table shows beyond doubt."""
-        facts = {}
-        for name in self.table.untyped:
-            signed = numbers.signed(number_text(self.table, name))
-            facts[name] = {
-                mark: signed.str.contains(pattern).all() for mark, pattern in PATTERNS.items()
-            }
-        fits = survey(self.table, facts).values()
-        return {"." if fit["."] else "," for fit in fits if fit["."] != fit[","]}
+        signed = numbers.signed(number_text(self.table))
+        misfits = {mark: ~signed.str.contains(pattern) for mark, pattern in PATTERNS.items()}
+        found = survey(self.table, list(self.table.untyped), **misfits).values()
+        return {"," if each["."] else "." for each in found if bool(each["."]) != bool(each[","])}

@@ -46,7 +46,7 @@ def open_json(file: File, options: ReadOptions) -> Table:
         frame = _scan_json(File(file.name, quoted))
     # BigQuery writes its integers as strings, so strings may hold numbers.
     text = [name for name, dtype in frame.collect_schema().items() if dtype == pl.String]
-    return Table(file.name, frame, options, untyped=frozenset(text))
+    return Table(file.name, frame, options, untyped=frozenset(text), omits_nulls=True)
 
 
 def _is_array(file: File) -> bool:

@@ -26,7 +26,7 @@ def typed(
         schema = table.schema
         likely_ids = [name for name in names if name not in numbers and suggests_id(name)]
         untyped = [name for name in names if name in table.untyped]
-        clean = clean_numbers(table, untyped, integers_only=[*ids, *likely_ids])
+        clean = clean_numbers(table, untyped, integers_only={*ids, *likely_ids})
         rest = [name for name in names if name not in ids and name not in clean]
         check_rounding(table, [name for name in rest if name in likely_ids], certain=False)
         text = [
@@ -46,25 +46,19 @@ def typed(
 
 def meaningful_columns(table: Table) -> list[str]:
     """All columns but those with neither name nor values, as a trailing separator leaves."""
-    nameless = [n for i, n in enumerate(table.columns) if n == unnamed(i) and n in table.untyped]
-    facts = survey(table, {name: {"values": text_of(table, name).count()} for name in nameless})
+    unknown = table.untyped.difference(table.casts)
+    nameless = [n for i, n in enumerate(table.columns) if n == unnamed(i) and n in unknown]
+    facts = survey(table, nameless, values=text_of(table).is_not_null())
     return [name for name in table.columns if name not in facts or facts[name]["values"]]
 
 
 def _without_decimals(table: Table, names: Sequence[str]) -> dict[str, pl.Expr]:
     """Warehouses export every number as a decimal, and arithmetic on decimals rounds."""
-    facts = {}
+    expressions = {}
     for name in names:
         column = table.column(name)
-        facts[name] = {
-            "whole": (column == column.floor()).all(),
-            "fits": column.cast(pl.Int64, strict=False).count() == column.count(),
-        }
-    expressions = {}
-    for name, found in survey(table, facts).items():
-        column = table.column(name)
-        if not found["whole"]:
-            expressions[name] = column.cast(pl.Float64)
-        else:
-            expressions[name] = column.cast(pl.Int64 if found["fits"] else pl.Int128)
+        fits = column.cast(pl.Int64, strict=False).count() == column.count()
+        facts = table.frame.select(whole=(column == column.floor()).all(), fits=fits)
+        whole, small = facts.collect().row(0)
+        expressions[name] = column.cast((pl.Int64 if small else pl.Int128) if whole else pl.Float64)
     return expressions

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -13,8 +14,9 @@ from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columns import meaningful_columns, typed
 from polars_offpolicy._read.failures import parsing
 from polars_offpolicy._read.identifiers import common_id_type
-from polars_offpolicy._read.layout import is_number
-from polars_offpolicy._read.names import find_column, match_column, match_columns, unnamed
+from polars_offpolicy._read.layout import is_number, report_first_row
+from polars_offpolicy._read.matrices import matrix_edges
+from polars_offpolicy._read.names import find_column, fold, match_column, match_columns, unnamed
 from polars_offpolicy._read.options import ReadOptions, listed
 from polars_offpolicy._read.sources import Frame, Source, open_table
 from polars_offpolicy._read.table import Table
@@ -66,7 +68,8 @@ def read_edges(
     """Read who affects whom, as the columns `source` and `target` for `Influence.from_edges`.
 
     Args:
-        edges: Anything `read` accepts, including GraphML and GML files.
+        edges: Anything `read` accepts, including graph files and adjacency matrices. A matrix
+            whose values are not all 0 or 1 also gives the column `weight`.
         source: The column whose treatment matters. Without it and `target`, the usual names are
             tried, and then the only two columns in their order.
         target: The column whose outcome is affected.
@@ -74,8 +77,9 @@ def read_edges(
         friends: The columns of whom they named, such as "friend*". They become the source.
         nobody: Codes that stand for no one, such as 99. They make no edge.
         keep: Other columns to keep, such as the keys of separate experiments.
-        **options: The options of `read` that describe the file, and `vertex_id`: the attribute
-            of a graph file's vertices that holds the unit ids.
+        **options: The options of `read` that describe the file, and two more. `vertex_id` is
+            the attribute of a graph file's vertices that holds the unit ids. `matrix` says whether
+            the table is an adjacency matrix, whose entry (i, j) is j's influence on i.
     """
     known = [field.name for field in fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:
@@ -85,14 +89,19 @@ def read_edges(
 
 
 def edges_in(table: Table, columns: EdgeColumns) -> pl.LazyFrame:
-    keep = match_columns(columns.keep, "keep", table.columns, table.name)
-    if clashes := [name for name in keep if name in _ENDS]:
-        raise OffPolicyError(f"Cannot keep {examples(clashes)}: the edges' ends take that name.")
     with parsing(table.name):
+        unnamed_ends = columns.source is None and not columns.friends and not _usual_ends(table)
+        if table.options.matrix or (unnamed_ends and not columns.keep):
+            table = matrix_edges(table) or table
+        wanted = [*columns.keep, *(table.columns[2:] if table.from_matrix else [])]
+        keep = match_columns(wanted, "keep", table.columns, table.name)
+        if clashes := [name for name in keep if name in _ENDS]:
+            raise OffPolicyError(f"Cannot keep {examples(clashes)}: the ends take that name.")
+        if not table.has_header:
+            report_first_row(table)
         if columns.respondent is not None:
             target = match_column(columns.respondent, "respondent", table.columns, table.name)
-            sources = match_columns(columns.friends, "friends", table.columns, table.name)
-            sources = [name for name in sources if name != target]
+            sources = _friends(table, columns.friends, target)
         else:
             source, target = _ends(table, columns, keep)
             sources = [source] if source != target else []
@@ -113,7 +122,37 @@ def edges_in(table: Table, columns: EdgeColumns) -> pl.LazyFrame:
         )
         if columns.friends:
             edges = edges.drop_nulls("source")  # an unused slot of the questionnaire
-        return _without_open_ends(_without_nobody(edges, columns.nobody), table.name)
+        edges = _without_nobody(edges, columns.nobody)
+        return edges if table.without_nulls >= set(ids) else _without_open_ends(edges, table.name)
+
+
+def _friends(table: Table, patterns: Sequence[str], respondent: str) -> list[str]:
+    """The columns of nominations. Where a pattern matches numbered slots, they are all it means."""
+    friends: list[str] = []
+    for pattern in patterns:
+        matches = match_columns([pattern], "friends", table.columns, table.name)
+        stems = {name: re.sub(r"\d+", "#", fold(name)) for name in matches if name != respondent}
+        slots = [stem for stem in stems.values() if "#" in stem]
+        # Of friend1 and friend1_age, the shorter is the id.
+        slot = min(slots, key=len, default=None)
+        others = [name for name, stem in stems.items() if slot and not slot.startswith(stem)]
+        friends += [name for name in stems if name not in others]
+        if others := [name for name in others if fold(name) not in map(fold, patterns)]:
+            warn(
+                f"In {table.name}, {pattern!r} also matches {examples(others)}, left out as unlike "
+                f"{friends[-1]!r}. Name in {arg('friends')} each column that holds ids."
+            )
+        elif not slot and len({len(stem) for stem in stems.values()}) > 1:
+            warn(f"In {table.name}, {pattern!r} matches {list(stems)}. All are read as ids.")
+    return list(dict.fromkeys(friends))
+
+
+def _usual_ends(table: Table) -> tuple[str, str] | None:
+    for pair in _USUAL_PAIRS if table.has_header else ():
+        source, target = (find_column(name, table.columns, table.name) for name in pair)
+        if source is not None and target is not None:
+            return source, target
+    return None
 
 
 def _ends(table: Table, columns: EdgeColumns, keep: list[str]) -> tuple[str, str]:
@@ -122,10 +161,8 @@ def _ends(table: Table, columns: EdgeColumns, keep: list[str]) -> tuple[str, str
             match_column(columns.source, "source", table.columns, table.name),
             match_column(columns.target, "target", table.columns, table.name),
         )
-    for pair in _USUAL_PAIRS:
-        source, target = (find_column(name, table.columns, table.name) for name in pair)
-        if source is not None and target is not None:
-            return source, target
+    if usual := _usual_ends(table):
+        return usual
     names = [name for name in meaningful_columns(table) if name not in keep]
     if not table.has_header:
         names = names[:2]  # weights and times follow the ends
@@ -138,7 +175,7 @@ def _ends(table: Table, columns: EdgeColumns, keep: list[str]) -> tuple[str, str
             f"with {arg('respondent')} and {arg('friends')}."
         )
     numeric_name = table.options.header is None and any(map(is_number, names))
-    if table.header_assumed or numeric_name:
+    if table.has_header and (table.doubtful_row or numeric_name):
         raise OffPolicyError(
             f"The first row of {table.name} ({examples(names)}) could be a header or an edge. Set "
             f"{arg('header')} to say which."

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import re
 
+import numpy as np
+
 from polars_offpolicy._errors import OffPolicyError, warn
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.files import File
@@ -48,10 +50,13 @@ def _is_plain_utf8(file: File) -> bool:
             while chunk := stream.read(_CHUNK):
                 if chunk.endswith(b"\r"):
                     chunk += stream.read(1)
-                lone_return = b"\r" in chunk and chunk.count(b"\r") != chunk.count(b"\r\n")
+                codes = np.frombuffer(chunk, np.uint8)
+                lone_return = b"\r" in chunk and (
+                    codes[-1] == 13 or ((codes[:-1] == 13) & (codes[1:] != 10)).any()
+                )
                 if lone_return or b"\0" in chunk or chunk.endswith(b"\x1a"):
                     return False
-                decoder.decode(chunk)
+                decoder.decode(chunk[:4] if chunk.isascii() else chunk)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
             return False

@@ -20,6 +20,7 @@ from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.options import Format
 
+SAS_TRANSPORT = b"HEADER RECORD*******LIB"
 _BY_SIGNATURE: dict[bytes, Format] = {
     b"PAR1": "parquet",
     b"ARROW1": "arrow",
@@ -27,8 +28,9 @@ _BY_SIGNATURE: dict[bytes, Format] = {
     b"PK\x03\x04": "excel",
     b"\xd0\xcf\x11\xe0": "excel",
     b"<stata_dta>": "stata",
-    b"$FL2": "spss",
-    b"$FL3": "spss",
+    **dict.fromkeys((b"$FL2", b"$FL3"), "spss"),
+    **dict.fromkeys((SAS_TRANSPORT, b"\0" * 12 + b"\xc2\xea\x81\x60"), "sas"),
+    **dict.fromkeys((b"X\n\0\0", b"RDX2\n", b"RDX3\n"), "r"),
 }
 _BY_SUFFIX: dict[str, Format] = {
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
@@ -36,9 +38,44 @@ _BY_SUFFIX: dict[str, Format] = {
     **dict.fromkeys((".json", ".jsonl", ".ndjson"), "json"),
     **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".ods"), "excel"),
     **dict.fromkeys((".sav", ".zsav"), "spss"),
+    **dict.fromkeys((".sas7bdat", ".xpt"), "sas"),
+    **dict.fromkeys((".rds", ".rdata", ".rda"), "r"),
     ".dta": "stata",
     ".graphml": "graphml",
     ".gml": "gml",
+}
+_BY_TEXT: dict[bytes, Format] = {
+    rb'(\[\s*)?\{\s*"': "json",
+    rb"<.*<graphml|<graphml": "graphml",
+    rb"<.*<gexf|<gexf": "gexf",
+    rb"%+matrixmarket": "matrix_market",
+    rb"(%[^\n]*\s+)*\*(vertices|network)\s": "pajek",
+}
+_NOT_READ = {
+    rb"ORC[\0-\x1f]": "an ORC file",
+    rb"Obj\x01": "an Avro file",
+    rb"\x89HDF": "an HDF5 file",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"MATLAB \d": "a MATLAB file",
+    rb".{8}DUCK.\0": "a DuckDB database",
+    rb"\0\x01\0\0Standard ": "an Access database",
+    rb".{40}ASCII SPSS PORT": "an SPSS portable file",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file",
+    rb"\x0b\x0e\x0a[\x0c\xc1]": "an R qs file",
+    rb"%PDF-": "a PDF document",
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar": "a 7z, RAR or tar archive",
+    rb'\x04"M\x18|\xff\x06\0\0sNaPpY|\x82SNAPPY': "compressed with LZ4 or Snappy",
+    rb'\s*(strict\s+)?(di)?graph\s+("[^"]*"|\w*)\s*\{': "a Graphviz DOT file",
+    rb"(?i:\s*dl[\s,]+n[rm]?\s*=)": "a UCINET DL file",
+    rb"(?i:nodedef>|\*node data)": "a GDF or VNA graph",
+    rb"\(tlp ": "a Tulip graph",
+}
+_BOOKKEEPING = re.compile(r"(\.|_|~\$)[^=]*|.*manifest(\.json)?|.*\.(metadata|crc|md5)", re.I)
+_TABLE_LOGS = {
+    "_delta_log": "a Delta",
+    ".hoodie": "a Hudi",
+    "metadata/*.metadata.json": "an Iceberg",
 }
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -68,43 +105,43 @@ def locate(source: str | os.PathLike[str]) -> list[Path]:
     if os.path.exists(path):
         matches = [path]
     else:
-        matches = [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]
-        matches = [match for match in matches if not _is_marker(match.name)]
+        found = map(Path, sorted(glob.glob(str(path), recursive=True)))
+        matches = [m for m in found if not any(map(_BOOKKEEPING.fullmatch, _below(m, source)))]
     if not matches:
         raise OffPolicyError(f"There is no file {os.fspath(source)}.")
-    files = [
-        file for match in matches for file in (_data_files(match) if match.is_dir() else [match])
-    ]
+    files = list(dict.fromkeys(file for match in matches for file in _data_files(match)))
     if not files:
         raise OffPolicyError(f"The folder {os.fspath(source)} holds no data files.")
-    return list(dict.fromkeys(files))
-
-
-def _is_marker(name: str) -> bool:
-    """Whether this is bookkeeping that writers leave beside data, like `_SUCCESS`."""
-    return name.startswith((".", "_", "~$")) and "=" not in name
-
-
-def _data_files(folder: Path) -> list[Path]:
-    for log in ("_delta_log", ".hoodie"):
-        if (folder / log).is_dir():
-            raise OffPolicyError(
-                f"{folder} is a versioned table (it has {log}), whose files include deleted "
-                "rows. Export its current rows, or read it with pl.scan_delta."
-            )
-    files = []
-    for entry in sorted(folder.iterdir()):
-        if not _is_marker(entry.name):
-            files += _data_files(entry) if entry.is_dir() else [entry]
+    folders = {file.resolve().parent for file in files if file.suffix in (".parquet", ".orc")}
+    for folder in {above for each in folders for above in (each, *each.parents)}:
+        for log, kind in _TABLE_LOGS.items():
+            if glob.glob(log, root_dir=folder):
+                raise OffPolicyError(
+                    f"{folder} is {kind} table, whose files include deleted rows. Export its "
+                    "current rows, or pass pl.scan_delta(...) or pl.scan_iceberg(...) instead."
+                )
     return files
+
+
+def _data_files(path: Path) -> list[Path]:
+    """The files at or below a path, but for those that writers leave beside data."""
+    if not path.is_dir():
+        return [path]
+    entries = (entry for entry in sorted(path.iterdir()) if not _BOOKKEEPING.fullmatch(entry.name))
+    return [file for entry in entries for file in _data_files(entry)]
+
+
+def _below(path: Path, source: str | os.PathLike[str]) -> tuple[str, ...]:
+    """The parts of a file's path that the user did not spell out."""
+    named = Path(os.path.expanduser(source))
+    while not os.path.exists(named):
+        named = named.parent
+    return path.relative_to(named).parts
 
 
 def partition_keys(path: Path, source: str | os.PathLike[str]) -> dict[str, str | None]:
     """The `key=value` folders between what the user named and one of its files."""
-    named = Path(os.path.expanduser(source))
-    while not named.exists():
-        named = named.parent
-    folders = [part.partition("=") for part in path.relative_to(named).parts[:-1]]
+    folders = [part.partition("=") for part in _below(path, source)[:-1]]
     return {
         unquote(key): None if value == _HIVE_NULL else unquote(value)
         for key, equals, value in folders
@@ -134,8 +171,6 @@ def unpack(file: File) -> File:
         file = File(file.name, zstd.decompress(file.bytes()))
     elif start.startswith(b"PK\x03\x04"):
         file = _unzip(file)
-    if not file.bytes(1):
-        raise OffPolicyError(f"{file.name} is empty. The export may have failed; run it again.")
     return file
 
 
@@ -144,7 +179,7 @@ def _unzip(file: File) -> File:
         members = [name for name in archive.namelist() if not name.endswith("/")]
         if "[Content_Types].xml" in members or "mimetype" in members:
             return file  # a workbook
-        members = [name for name in members if not _is_marker(name.rpartition("/")[2])]
+        members = [name for name in members if not _BOOKKEEPING.fullmatch(Path(name).name)]
         if len(members) != 1:
             raise OffPolicyError(
                 f"{file.name} holds {counted(len(members), 'file')} ({examples(members)}). "
@@ -165,16 +200,20 @@ def detect_format(file: File) -> Format:
         # A column may be called PAR1; the binary formats are never all text.
         if start.startswith(signature) and (b"\0" in start or format != "parquet"):
             return format
+    for pattern, kind in _NOT_READ.items():
+        if re.match(pattern, start, re.DOTALL):
+            raise OffPolicyError(
+                f"{file.name} is {kind}, which is not read. Export it as Parquet or CSV."
+            )
     suffixes = [s for s in Path(file.name.lower()).suffixes if s not in _PACKED_SUFFIXES]
     if suffixes and suffixes[-1] in _BY_SUFFIX:
         return _BY_SUFFIX[suffixes[-1]]
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if re.match(rb'(\[\s*)?\{\s*"', text):
-        return "json"
-    if b"<graphml" in text:
-        return "graphml"
+    for pattern, format in _BY_TEXT.items():
+        if re.match(pattern, text, re.DOTALL | re.IGNORECASE):
+            return format
     if re.match(rb"<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise OffPolicyError(
-            f"{file.name} is a web page or XML, not a table. The download may have failed."
+            f"{file.name} is a web page or XML, which is not read. A download may have failed."
         )
     return "csv"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
-from polars_offpolicy._read.cells import number_text, survey, text_of, values_where
+from polars_offpolicy._read.cells import CELL, number_text, survey, text_of, values_where
 from polars_offpolicy._read.numbers import to_float, to_integer
 from polars_offpolicy._read.table import Table
 
@@ -15,50 +16,39 @@ from polars_offpolicy._read.table import Table
 _RESPELLED = r"^-?((0|[1-9][0-9]*)\.0+|[0-9](\.[0-9]+)?[eE]\+[0-9]+)$"
 _SHORTENED = r"^-?[0-9](\.[0-9]{1,5})?E\+[0-9]+$"  # a spreadsheet's six digits
 _ZERO_FILLED = r"^[1-9][0-9]{14}0+$"  # a spreadsheet keeps fifteen
+_UUID_PARTS = r"^(.{8})(.{4})(.{4})(.{4})(.{12})$"
 _REMEDY = "Export the ids again as text, and do not open the file in a spreadsheet."
 
 
 def exact_ids(table: Table, names: Sequence[str]) -> dict[str, pl.Expr]:
     """Each column as integers where that changes no id, and as text otherwise."""
     check_rounding(table, names, certain=True)
-    texts = {name: _id_text(table, name) for name in names if _may_be_respelled(table, name)}
-    facts = {
-        name: {"integers": to_integer(text).cast(pl.String).eq_missing(text).all()}
-        for name, text in texts.items()
-    }
+    inexact = [n for n in names if table.schema[n].is_float() or table.schema[n].is_decimal()]
+    numeric = _numeric_text(table, CELL)
+    whole = _unspelled(numeric)
+    facts = survey(
+        table,
+        [name for name in names if name in table.untyped] + inexact,
+        words=numeric.is_not_null() & to_float(numeric).is_null(),
+        respelled=numeric.str.contains(_RESPELLED),
+        others=to_integer(whole).cast(pl.String).ne_missing(whole),
+    )
     ids = {name: table.column(name) for name in names}
-    for name, found in survey(table, facts).items():
-        text = texts[name]
-        ids[name] = to_integer(text) if found["integers"] else text.str.normalize("NFC")
+    for name, found in facts.items():
+        text = (text_of if found["words"] else _numeric_text)(table, ids[name])
+        text = _unspelled(text) if found["respelled"] else text
+        ids[name] = text.str.normalize("NFC") if found["others"] else to_integer(text)
     return ids
 
 
-def _may_be_respelled(table: Table, name: str) -> bool:
-    dtype = table.schema[name]
-    return name in table.untyped or dtype.is_float() or dtype.is_decimal()
+def _numeric_text(table: Table, cells: pl.Expr) -> pl.Expr:
+    """NaN and its like mark a gap among numeric ids, but "nan" may be somebody's user name."""
+    text = number_text(table, cells)
+    return pl.when(text.str.to_lowercase() != "nan").then(text)
 
 
-def _id_text(table: Table, name: str) -> pl.Expr:
-    if table.schema[name].is_float():
-        text = table.column(name).cast(pl.Float64).fill_nan(None).cast(pl.String)
-    else:
-        text = text_of(table, name)
-    # NaN and its like mark a gap among numeric ids, but "nan" may be somebody's user name.
-    numeric = number_text(table, name) if name in table.untyped else text
-    numeric = pl.when(numeric.str.to_lowercase() != "nan").then(numeric)
-    all_numbers, any_respelled = (
-        table.frame.select(
-            all_numbers=to_float(numeric).count() == numeric.count(),
-            any_respelled=text.str.contains(_RESPELLED).any(),
-        )
-        .collect()
-        .row(0)
-    )
-    text = numeric if all_numbers else text
-    if not any_respelled:
-        return text
-    respelled = text.str.contains(_RESPELLED)
-    number = to_float(text)
+def _unspelled(text: pl.Expr) -> pl.Expr:
+    respelled, number = text.str.contains(_RESPELLED), to_float(text)
     return (
         pl.when(respelled & ~text.str.contains("[eE]"))
         .then(text.str.replace(r"\.0+$", ""))
@@ -68,30 +58,33 @@ def _id_text(table: Table, name: str) -> pl.Expr:
     )
 
 
+def bytes_as_text(ids: pl.Series) -> pl.Series:
+    """Binary ids as they are written: hexadecimal, with a UUID's hyphens if they are as long."""
+    ids = ids.ext.storage() if isinstance(ids.dtype, pl.BaseExtension) else ids
+    if ids.dtype != pl.Binary:
+        return ids
+    with suppress(pl.exceptions.ComputeError, pl.exceptions.InvalidOperationError):
+        if not (text := ids.cast(pl.String)).str.contains(r"[\x00-\x1f]").any():
+            return text  # some writers store text as bytes
+    return ids.bin.encode("hex").str.replace(_UUID_PARTS, "$1-$2-$3-$4-$5")
+
+
 def check_rounding(table: Table, names: Sequence[str], *, certain: bool) -> None:
     """Raise for ids that have lost digits; only warn if it is not `certain` that they are ids."""
-    rounded, facts = {}, {}
-    for name in names:
-        dtype, column = table.schema[name], table.column(name)
-        if dtype.is_float():
-            limit = 2**24 if dtype == pl.Float32 else 2**53
-            rounded[name] = column.is_finite() & (column.abs() > limit)
-            facts[name] = {"rounded": rounded[name].sum()}
-        elif name in table.untyped:
-            text = text_of(table, name)
-            size = to_float(text).abs()
-            rounded[name] = (text.str.contains(_SHORTENED) & (size >= 1e11)) | (
-                text.str.contains(r"^-?[0-9](\.[0-9]+)?[eE]\+[0-9]+$") & (size > 2**53)
-            )
-            facts[name] = {
-                "rounded": rounded[name].sum(),
-                "long": text.str.contains("^[0-9]{16,}$").sum(),
-                "zero_filled": text.str.contains(_ZERO_FILLED).sum(),
-            }
-    for name, found in survey(table, facts).items():
-        where = f"Column {name!r} of {table.name}"
-        if found["rounded"]:
-            values = values_where(table, table.column(name), rounded[name])
+    text = text_of(table)
+    size = to_float(text).abs()
+    rounded = {
+        "Float32": size.is_finite() & (size > 2**24),
+        "Float64": size.is_finite() & (size > 2**53),
+        "String": (text.str.contains(_SHORTENED) & (size >= 1e11))
+        | (text.str.contains(r"^-?[0-9](\.[0-9]+)?[eE]\+[0-9]+$") & (size > 2**53)),
+    }
+    names = [name for name in names if name in table.untyped or table.schema[name].is_float()]
+    long, zero_filled = text.str.contains("^[0-9]{16,}$"), text.str.contains(_ZERO_FILLED)
+    for name, found in survey(table, names, **rounded, long=long, zero_filled=zero_filled).items():
+        where, dtype = f"Column {name!r} of {table.name}", str(table.schema[name])
+        if found[dtype]:
+            values = values_where(table, name, rounded[dtype])
             message = (
                 f"{where} has {counted(len(values), 'id')} rounded by a spreadsheet or a "
                 f"floating-point type ({examples(values)}); the lost digits cannot be recovered. "
@@ -100,7 +93,7 @@ def check_rounding(table: Table, names: Sequence[str], *, certain: bool) -> None
             if certain:
                 raise OffPolicyError(message)
             warn(message)
-        elif found.get("long", 0) > 2 and found["zero_filled"] == found["long"]:
+        elif dtype == "String" and found["long"] > 2 and found["zero_filled"] == found["long"]:
             warn(
                 f"{where} has {counted(found['long'], 'id')} with only zeros after the fifteenth "
                 f"digit, so a spreadsheet has probably rounded them. {_REMEDY}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
@@ -13,22 +13,29 @@ from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.names import suggests_id, tidy_names, unnamed
 from polars_offpolicy._read.options import ReadOptions
+from polars_offpolicy._read.table import Table
 
 Row = Sequence[str]
 
 SAMPLE_ROWS = 400
 _NUMBER = re.compile(r"[-+\u2212(]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?[)-]?")
 _MISSING = frozenset({"", "NA", "NULL", "null", "\\N", "NaN", "nan"})
-_TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|gesamtergebnis|totale?|totaal)\s*:?$"
+TOTAL = r"((grand )?totals?|sum|summe|gesamt|gesamtergebnis|totale?|totaal)\s*:?"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`first` is the first row of data. `header_assumed` marks a header with no evidence."""
+    """`first` is the first row of data. A `doubtful_row` could be the header or data."""
 
     first: int
     header: Row | None
-    header_assumed: bool = False
+    doubtful_row: tuple[str, ...] = ()
+
+    def table(self, name: str, frame: pl.LazyFrame, options: ReadOptions) -> Table:
+        untyped, headed = frozenset(frame.collect_schema()), self.header is not None
+        return Table(
+            name, frame, options, untyped, has_header=headed, doubtful_row=self.doubtful_row
+        )
 
     def names(self, width: int, table: str) -> list[str]:
         if self.header is not None:
@@ -41,31 +48,40 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def find_layout(rows: Sequence[Row], options: ReadOptions, table: str) -> Layout:
+def find_layout(rows: Sequence[Row], options: ReadOptions, table: str, edge_list: bool) -> Layout:
     """The layout of a table, from its first rows with their cells trimmed."""
     filled = [i for i, row in enumerate(rows) if any(row) and i >= (options.skip_rows or 0)]
     if not filled:
         raise OffPolicyError(f"{table} holds no table: it has no rows with values.")
     start = filled[0] if options.skip_rows is not None else _below_titles(rows, filled)
-    if options.skip_rows is None:
-        _report_full_rows([rows[i] for i in filled if i < start], rows[start], table)
-    header = options.header
+    first, header, certain = rows[start], options.header, True
     if header is None:
-        header = _is_header(rows[start], [rows[i] for i in filled if i > start])
-    if header is False:
-        return Layout(start, None)
-    return Layout(start + 1, rows[start], header_assumed=header is None)
-
-
-def _report_full_rows(above: Sequence[Row], first: Row, table: str) -> None:
-    """Titles go without a word, but not rows that could be the table's own."""
-    full = [" ".join(row) for row in above if sum(map(bool, row)) >= sum(map(bool, first))]
-    if full:
+        body = [rows[i] for i in filled if i > start and rows[i] != first]
+        header, certain = _is_header(first, body, edge_list)
+    above = [[cell for cell in rows[i] if cell] for i in filled if i < start]
+    if above and not (header and _are_titles(above, first)):
         warn(
             f"The table in {table} is taken to start at {examples(first)}, which leaves out "
-            f"{counted(len(full), 'row')} as wide as it ({examples(full)}). Set "
+            f"{counted(len(above), 'row')} ({examples(' '.join(row) for row in above)}). Set "
             f"{arg('skip_rows')} to say where it starts.",
             DroppedRowsWarning,
+        )
+    return Layout(start + header, first if header else None, () if certain else tuple(first))
+
+
+def _are_titles(above: Sequence[Row], header: Row) -> bool:
+    """Titles and details such as "Rows: 120" go without a word, but not what may be a table."""
+    wide = any(len(row) >= sum(map(bool, header)) or is_number(row[0]) for row in above)
+    split = sum(len(row) > 1 and ":" not in row[0] for row in above)
+    return not wide and split < 2 and len(above) < 6
+
+
+def report_first_row(table: Table) -> None:
+    if table.doubtful_row:
+        warn(
+            f"The first row of {table.name} ({examples(table.doubtful_row)}) is read as "
+            f"{'the header' if table.has_header else 'data'}, which is a guess. Set "
+            f"{arg('header')}."
         )
 
 
@@ -97,7 +113,7 @@ def _below_titles(rows: Sequence[Row], filled: list[int]) -> int:
 
     def is_data(row: Row) -> bool:
         values = [cell for cell in row if cell]
-        if len(values) > 1 and all(map(is_number, values)):
+        if all(map(is_number, values)) and (len(values) > 1 or len(row) == len(body[0])):
             return True
         cells = [cell for column in numeric if (cell := _cell(row, column))]
         fitting = sum(is_number(cell) or cell in _MISSING for cell in cells)
@@ -118,52 +134,64 @@ def _below_titles(rows: Sequence[Row], filled: list[int]) -> int:
     return next(i for i in candidates if i > max(gaps, default=-1))
 
 
-def _is_header(row: Row, body: Sequence[Row]) -> bool | None:
-    """True or False where the cells show it, and None where they do not."""
-    if not row[0] and any(_cell(other, 0) for other in body):
-        return True
-    values = [cell for cell in row if cell not in _MISSING]
-    if values and all(map(is_number, values)):
-        return False
-    if any(
-        (cell := _cell(row, column)) not in _MISSING and not is_number(cell)
-        for column in _numeric_columns(body)
-    ):
-        return True
-    if is_number(row[0]):
-        return False
+def _is_header(row: Row, body: Sequence[Row], edge_list: bool) -> tuple[bool, bool]:
+    """Whether the first row names the columns, and whether the cells leave no doubt of it."""
+    cells = {column: cell for column, cell in enumerate(row) if cell not in _MISSING}
+    numbers = [cell for cell in cells.values() if is_number(cell)]
+    if not row[0] and any(other[0] for other in body) and len(set(row)) == len(row):
+        return True, not any("." in cell for cell in numbers)  # the corner above row names
+    if len(numbers) == len(cells):
+        return False, list(row) != list(map(str, range(len(row))))  # as pandas numbers columns
+    numeric = [column for column in _numeric_columns(body) if column in cells]
+    values = [cell for cell in numbers if not re.fullmatch(r"(19|20)\d\d", cell)]
+    if any(not is_number(cells[column]) for column in numeric):
+        return not any("." in cell for cell in values), not values
 
-    # In an edge list an id comes back in other rows, or at least its shape does.
+    # A value comes back below, or at least its shape does. An edge's end may change columns.
+    def recurs(column: int, form: Callable[[str], str]) -> bool:
+        columns = (0, 1) if column < 2 and len(row) <= 3 else (column,)
+        return any(form(_cell(other, i)) == form(row[column]) for other in body for i in columns)
+
     def shape(cell: str) -> str:
-        return re.sub(r"\d+", "0", cell)
+        return re.sub(r"[0-9a-fA-F-]{16,}|\d+", "0", cell)
 
-    shapes = {shape(cell) for other in body for cell in other[:2]}
-    if len(row) <= 3 and any(cell and shape(cell) in shapes for cell in row[:2]):
-        return False
-    if any(suggests_id(cell) for cell in row[:2]):
-        return True
-    return None
-
-
-def without_blank_rows(frame: pl.LazyFrame) -> pl.LazyFrame:
-    """Text cells without the rows that hold nothing."""
-    filled = pl.all().str.strip_chars().str.len_bytes() > 0
-    return frame.filter(pl.any_horizontal(filled))
+    alike = [c for c in cells if (row[c] in values or not is_number(row[c])) and recurs(c, shape)]
+    if any(suggests_id(cell) for column, cell in enumerate(row[:2]) if column not in alike):
+        return True, not values
+    stem = row[0][:-1]
+    if list(row[:2]) == [f"{stem}1", f"{stem}2"] and (suggests_id(stem) or stem in ("V", "X")):
+        return not (alike and (recurs(0, str) or recurs(1, str))), not alike
+    if values or 2 * len(alike) >= len(cells) or (alike and edge_list):
+        return False, len(alike) == len(cells) or (edge_list and bool({0, 1} & set(alike)))
+    return True, not body and not edge_list
 
 
-def without_totals(frame: pl.LazyFrame, table: str) -> pl.LazyFrame:
-    """Text cells without a last row that sums the others, which would pass for a unit."""
-    cells = pl.all().str.strip_chars()
-    last = frame.tail(1).select(cells).collect()
-    values = {name: cell for row in last.to_dicts() for name, cell in row.items() if cell}
-    labels = [name for name, cell in values.items() if not is_number(cell)]
-    if len(labels) != 1 or len(values) < 2 or not re.match(_TOTAL, values[labels[0]]):
-        return frame
-    is_total = pl.nth(last.columns.index(labels[0])).str.strip_chars().eq_missing(values[labels[0]])
-    if frame.select(is_total.sum()).collect().item() > 1:
-        return frame
-    warn(
-        f"The last row of {table} ({examples(values.values())}) holds totals, and is left out.",
-        DroppedRowsWarning,
+def text_table(name: str, frame: pl.LazyFrame, layout: Layout, options: ReadOptions) -> Table:
+    """Text cells without blank rows, repeats of the header and a last row of totals."""
+
+    def bare(text: pl.Expr) -> pl.Expr:
+        return text.str.replace_all(r'[\s"\ufeff]', "").str.strip_chars_end("\0").str.to_lowercase()
+
+    row, index = pl.col("row"), pl.col("index")
+    rows = frame.select(row=pl.concat_str(pl.all().fill_null(""), separator="\0")).with_row_index()
+    blank, header = bare(row) == "", bare(row) == bare(pl.lit("\0".join(layout.header or ())))
+    total = row.str.contains(rf"(?i)(^|\x00)\s*{TOTAL}\s*(\x00|$)")
+    found = rows.select(
+        blanks=index.filter(blank).implode(),
+        repeats=index.filter(header & ~blank).implode(),
+        totals=index.filter(total).implode(),
+        last=row.filter(~blank).last(),
     )
-    return frame.filter(~is_total)
+    blanks, repeats, totals, last = found.collect().row(0)
+    if repeats:
+        message = f"{name} repeats its header in {counted(len(repeats), 'row')}, left out."
+        warn(message, DroppedRowsWarning)
+    values = [cell.strip() for cell in (last or "").split("\0") if cell.strip()]
+    labels = [cell for cell in values if not is_number(cell)]
+    if len(totals) == len(labels) == 1 < len(values) and re.fullmatch(TOTAL, labels[0], re.I):
+        message = f"The last row of {name} ({examples(values)}) holds totals, and is left out."
+        warn(message, DroppedRowsWarning)
+        blanks += totals
+    if blanks or repeats:
+        frame = frame.with_row_index("\0").filter(~pl.col("\0").is_in(blanks + repeats)).drop("\0")
+    return layout.table(name, frame, options)

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from polars_offpolicy._errors import OffPolicyError, examples, missing_column, warn
+from polars_offpolicy._parts import arg
 
 _ID_WORDS = frozenset(
     {"id", "key", "unit", "user", "node", "vertex", "member", "friend", "ego", "alter"}
@@ -54,6 +55,21 @@ def match_columns(names: Iterable[str], role: str, present: Sequence[str], table
     return list(dict.fromkeys(columns))
 
 
+def choose_table(names: list[str], likely: list[str], wanted: str | int | None, file: str) -> str:
+    """The sheet or object that is wanted, by name or position, or else the first likely one."""
+    if wanted is None:
+        if len(likely) > 1:
+            warn(
+                f"{file} has several tables ({examples(likely)}), and {likely[0]!r} is read. Set "
+                f"{arg('sheet')} to choose."
+            )
+        return (likely or names)[0]
+    found = find_column(str(wanted), names, file)
+    if found is None and not (str(wanted).isdecimal() and 1 <= int(wanted) <= len(names)):
+        raise OffPolicyError(f"{file} has no sheet {wanted!r}. It has {examples(names)}.")
+    return found or names[int(wanted) - 1]
+
+
 def unnamed(position: int) -> str:
     """The name of a column that has none; the first is `column_1`."""
     return f"column_{position + 1}"
@@ -62,17 +78,18 @@ def unnamed(position: int) -> str:
 def tidy_names(header: Sequence[str], table: str) -> list[str]:
     """Trimmed, distinct names for the cells of a header row."""
     given = [unicodedata.normalize("NFC", cell).strip() for cell in header]
-    names: list[str] = []
+    taken = set(given)
+    names: dict[str, None] = {}
     for position, cell in enumerate(given):
         stem = name = cell or unnamed(position)
         copy = 1
-        while name in names or (name != cell and name in given):
+        while name in names or (name != cell and name in taken):
             copy += 1
             name = f"{stem}_{copy}"
         if cell and name != cell:
             warn(f"{table} has two columns named {cell!r}. The later one is read as {name!r}.")
-        names.append(name)
-    return names
+        names[name] = None
+    return list(names)
 
 
 def suggests_id(name: str) -> bool:

@@ -9,7 +9,10 @@ from typing import Any, Literal, get_args
 from polars_offpolicy._errors import OffPolicyError, require_choice
 from polars_offpolicy._parts import arg
 
-Format = Literal["csv", "json", "parquet", "arrow", "excel", "stata", "spss", "graphml", "gml"]
+Format = Literal[
+    "csv", "json", "parquet", "arrow", "excel", "stata", "spss", "sas", "r",
+    "graphml", "gml", "gexf", "pajek", "matrix_market",
+]  # fmt: skip
 Engine = Literal["adbc", "connectorx"]
 FORMATS = get_args(Format)
 ENGINES = get_args(Engine)
@@ -29,15 +32,18 @@ class ReadOptions:
     header: bool | None = None
     skip_rows: int | None = None
     comment: str | None = None
+    escape: bool | None = None
     null_values: str | Sequence[str] | None = None
     short_rows: Literal["raise", "pad"] = "raise"
     vertex_id: str | None = None
+    matrix: bool | None = None
 
     def __post_init__(self) -> None:
         require_choice("format", self.format, (None, *FORMATS))
         require_choice("engine", self.engine, (None, *ENGINES))
         require_choice("decimal", self.decimal, (None, ".", ","))
-        require_choice("header", self.header, (None, True, False))
+        for name in ("header", "escape", "matrix"):
+            require_choice(name, getattr(self, name), (None, True, False))
         require_choice("short_rows", self.short_rows, ("raise", "pad"))
         separator, skip_rows = self.separator, self.skip_rows
         if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):

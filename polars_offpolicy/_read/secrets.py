@@ -7,11 +7,15 @@ from urllib.parse import unquote
 
 _HIDDEN = "***"
 # Up to the last @, because people paste passwords that hold an unescaped @ or /.
-_IN_AUTHORITY = re.compile(r"://[^:/@]*:(.+)@", re.DOTALL)
+_IN_AUTHORITY = re.compile(r"(?::/+[^:/@]*:|:thin:\w+/|^\s*\w\w+:(?!/|\w+:))(.+)@", re.DOTALL)
 _IN_PARAMETER = re.compile(
     r"(?:^|[?&;\s])\w*(?:password|passwd|pwd|passcode|secret|token|key)\s*=\s*('[^']*'|[^&;\s]+)",
     re.IGNORECASE,
 )
+
+
+def has_secret(source: str) -> bool:
+    return without_secrets(source, source) != source
 
 
 def without_secrets(message: str, *sources: str) -> str:
@@ -21,7 +25,7 @@ def without_secrets(message: str, *sources: str) -> str:
         for found in _IN_AUTHORITY.findall(source):
             # A driver that splits the address in the wrong place repeats a part of the password.
             secrets |= {found, *(part for part in re.split(r"[@/:?#]", found) if len(part) > 2)}
-        if "://" in source or re.search(r"(?i)\b(host|server|dbname)\s*=", source):
+        if re.search(r"(?i)\w\w:/|\b(host|server|dbname|dsn|driver|user|uid)\s*=", source):
             secrets |= {found.strip("'") for found in _IN_PARAMETER.findall(source)}
     forms = {form for secret in secrets for form in (secret, unquote(secret), repr(secret)[1:-1])}
     for form in sorted(filter(None, forms), key=len, reverse=True):

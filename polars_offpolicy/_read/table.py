@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
@@ -17,20 +18,27 @@ class Table:
     options: ReadOptions
     # Text columns to which the format gives no type, so that their values have to decide it.
     untyped: frozenset[str] = frozenset()
+    # Those of them that are known to need only a cast. They stay text in case they are ids.
+    casts: Mapping[str, type[pl.DataType]] = field(default_factory=dict)
+    without_nulls: frozenset[str] = frozenset()
     separator: str | None = None
     has_header: bool = True
-    header_assumed: bool = False
+    # The first row, where it could be either the header or data.
+    doubtful_row: tuple[str, ...] = ()
+    # JSON leaves out a field that is null in every row.
+    omits_nulls: bool = False
     # Only graph files say whether their edges have a direction.
     directed: bool | None = None
+    from_matrix: bool = False
 
     @cached_property
     def schema(self) -> pl.Schema:
         return self.frame.collect_schema()
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return self.schema.names()
 
     def column(self, name: str) -> pl.Expr:
-        """A column by position, since Polars would take a name such as `*` for a pattern."""
-        return pl.nth(self.columns.index(name))
+        """A column, by position where Polars would take its name for a pattern."""
+        return pl.nth(self.columns.index(name)) if name[:1] in "*^" else pl.col(name)

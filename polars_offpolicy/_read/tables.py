@@ -8,6 +8,7 @@ from typing import Literal
 import polars as pl
 
 from polars_offpolicy._read.columns import typed
+from polars_offpolicy._read.layout import report_first_row
 from polars_offpolicy._read.names import match_columns
 from polars_offpolicy._read.options import Engine, Format, ReadOptions, listed
 from polars_offpolicy._read.sources import Frame, Source, open_table
@@ -28,6 +29,7 @@ def read(
     header: bool | None = None,
     skip_rows: int | None = None,
     comment: str | None = None,
+    escape: bool | None = None,
     null_values: str | Sequence[str] | None = None,
     short_rows: Literal["raise", "pad"] = "raise",
     engine: Engine | None = None,
@@ -47,13 +49,14 @@ def read(
         numbers: Columns that must hold numbers or booleans. Anything else in them is an error,
             where another column would be left as text.
         format: The format, if the file's content and name do not show it.
-        sheet: A workbook's sheet, by name or by position from 1.
+        sheet: A workbook's sheet or an .RData file's table, by name or by position from 1.
         encoding: The encoding of text that has no byte-order mark.
         separator: The character between fields. A space means any run of spaces and tabs.
         decimal: The decimal mark. The other of "." and "," then separates thousands.
         header: Whether the table's first row names its columns.
         skip_rows: The number of lines above the table.
         comment: The mark that starts comment lines, or "" for none.
+        escape: Whether a backslash escapes quotes, separators and line ends.
         null_values: The words that mean "missing", in place of NULL, \\N, NA and the like.
         short_rows: "pad" fills rows that end early with nulls.
         engine: The library that runs a query.
@@ -72,6 +75,7 @@ def read(
         header=header,
         skip_rows=skip_rows,
         comment=comment,
+        escape=escape,
         null_values=null_values,
         short_rows=short_rows,
     )
@@ -81,4 +85,6 @@ def read(
         return match_columns(listed(names), role, table.columns, table.name)
 
     kept = None if columns is None else matched("columns", columns)
+    if not (table.has_header and (kept or ids or numbers)):  # a name that matches is evidence
+        report_first_row(table)
     return typed(table, kept, ids=matched("ids", ids), numbers=matched("numbers", numbers))

@@ -6,16 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError, examples, import_extra, warn
-from polars_offpolicy._parts import arg
+from polars_offpolicy._errors import import_extra, warn
 from polars_offpolicy._read.files import File
-from polars_offpolicy._read.layout import (
-    SAMPLE_ROWS,
-    find_layout,
-    without_blank_rows,
-    without_totals,
-)
-from polars_offpolicy._read.names import fold
+from polars_offpolicy._read.layout import SAMPLE_ROWS, find_layout, text_table
+from polars_offpolicy._read.names import choose_table
 from polars_offpolicy._read.numbers import AMBIGUOUS
 from polars_offpolicy._read.options import ReadOptions
 from polars_offpolicy._read.table import Table
@@ -25,46 +19,22 @@ _LAST_ROW = 1_048_576
 
 def open_workbook(file: File, options: ReadOptions) -> Table:
     book = import_extra("fastexcel", "files").read_excel(file.bytes())
-    sheet = _choose_sheet(book, options.sheet, file.name)
+    sheets = book.sheet_names
+    rivals = sheets if len(sheets) > 1 and options.sheet is None else []
+    loaded = (book.load_sheet(sheet, header_row=None, dtypes="string") for sheet in rivals)
+    tables = [s.name for s in loaded if s.visible == "visible" and min(s.width, s.height) > 1]
+    sheet = choose_table(sheets, tables, options.sheet, file.name)
     name = f"{file.name} (sheet {sheet!r})"
     grid = _cells(book, sheet)
     if grid.height >= _LAST_ROW:
         warn(f"{name} fills every row a sheet can have, so later rows were probably cut off.")
     sample = grid.head((options.skip_rows or 0) + SAMPLE_ROWS).rows()
     rows = [[(cell or "").strip() for cell in row] for row in sample]
-    layout = find_layout(rows, options, name)
+    layout = find_layout(rows, options, name, edge_list=False)
     grid = grid.slice(layout.first).rename(
         dict(zip(grid.columns, layout.names(grid.width, name), strict=True))
     )
-    return Table(
-        name,
-        without_totals(without_blank_rows(grid.lazy()), name),
-        options,
-        untyped=frozenset(grid.columns),
-        has_header=layout.header is not None,
-        header_assumed=layout.header_assumed,
-    )
-
-
-def _choose_sheet(book: Any, wanted: str | int | None, name: str) -> str:
-    sheets: list[str] = book.sheet_names
-    if wanted is not None:
-        matches = [sheet for sheet in sheets if fold(sheet) == fold(str(wanted))]
-        if not matches and str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return sheets[int(wanted) - 1]
-        if not matches:
-            raise OffPolicyError(f"{name} has no sheet {wanted!r}. It has {examples(sheets)}.")
-        return matches[0]
-    if len(sheets) == 1:
-        return sheets[0]
-    loaded = (book.load_sheet(sheet, header_row=None, dtypes="string") for sheet in sheets)
-    tables = [s.name for s in loaded if s.visible == "visible" and min(s.width, s.height) > 1]
-    if len(tables) > 1:
-        warn(
-            f"{name} has several sheets ({examples(tables)}), and {tables[0]!r} is read. Set "
-            f"{arg('sheet')} to choose."
-        )
-    return (tables or sheets)[0]
+    return text_table(name, grid.lazy(), layout, options)
 
 
 def _cells(book: Any, sheet: str) -> pl.DataFrame:

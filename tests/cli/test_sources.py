@@ -2,6 +2,7 @@
 
 import io
 import sys
+import uuid
 from pathlib import Path
 
 import igraph
@@ -134,3 +135,21 @@ def test_published_cai_files(run, shared_data, name, columns):
         target=0.3,
     )
     assert_same(published.rows, expected)
+
+
+@pytest.mark.parametrize("edges_as_text", [False, True])
+def test_uuid_ids(run, edges_as_text):
+    def uuids(ids, text=False):
+        values = [uuid.uuid5(uuid.NAMESPACE_OID, str(id)) for id in ids]
+        return pl.Series(ids.name, [str(value) if text else value.bytes for value in values])
+
+    UNITS.with_columns(uuids(UNITS["id"])).write_parquet("units")
+    pl.DataFrame([uuids(ids, edges_as_text) for ids in EDGES]).write_parquet("edges.csv")
+    assert_same(run(f"transport units {NETWORK} {JSON}").rows, in_python())
+
+
+def test_an_adjacency_matrix(run):
+    ties = EDGES.with_columns(tie=1).pivot("source", index="target").fill_null(0)
+    ties.write_csv("edges.csv")
+    line = f"transport units.csv {NETWORK} --matrix --directed {JSON}"
+    assert_same(run(line).rows, in_python(influence=DIRECTED))

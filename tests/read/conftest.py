@@ -18,3 +18,13 @@ def columns(file):
         return op.read(file(content, name), **options).collect().to_dict(as_series=False)
 
     return read
+
+
+@pytest.fixture
+def edges(file):
+    """Read this content as edges, and give its rows."""
+
+    def read(content, *ends, name="edges.txt", **options):
+        return op.read_edges(file(content, name), *ends, **options).collect().rows()
+
+    return read

@@ -140,5 +140,6 @@ FORMS = {
     ),
     "text_cells.xlsx": workbook(data=[list(map(str, row)) for row in ROWS]),
     "units.dta": lambda path: pyreadstat.write_dta(UNITS, str(path)),
+    "units.xpt": lambda path: pyreadstat.write_xport(UNITS, str(path)),
     "units.sav": lambda path: pyreadstat.write_sav(UNITS, str(path)),
 }

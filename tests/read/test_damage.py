@@ -1,9 +1,12 @@
+import pickle
 import random
 
+import numpy as np
 import pytest
+from pyarrow import orc
 
 import polars_offpolicy as op
-from tests.read.forms import CSV, FORMS, zipped
+from tests.read.forms import CSV, FORMS, UNITS, written, zipped
 
 CUT_SHORT = [
     *(name for name in FORMS if name.startswith("units")),
@@ -63,3 +66,21 @@ def test_missing_files(tmp_path):
 def test_a_long_file_cut_in_its_last_field_gives_a_warning(columns):
     with pytest.warns(op.OffPolicyWarning, match="may be truncated"):
         columns("source,target\n" + "1001,1002\n" * 5000 + "1001,10")
+
+
+@pytest.mark.parametrize(
+    ("content", "format"),
+    [
+        (written(lambda file: orc.write_table(UNITS.to_arrow(), file)), "ORC"),
+        (written(UNITS.write_avro), "Avro"),
+        (written(lambda file: np.save(file, np.eye(3))), "NumPy"),
+        (pickle.dumps([1, 2]), "pickle"),
+        ("digraph g {\n a -> b;\n}\n", "DOT"),
+        ("DL n=3\nformat = edgelist1\ndata:\n1 2\n", "UCINET"),
+    ],
+    ids=range(6),
+)
+def test_a_format_that_is_not_read_is_named(file, content, format):
+    with pytest.raises(op.OffPolicyError, match=f"{format}.* which is not read") as caught:
+        op.read(file(content, "data"))
+    assert "truncated" not in str(caught.value)

@@ -1,4 +1,6 @@
 import traceback
+from datetime import timedelta
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -93,3 +95,57 @@ def test_sources_that_cannot_be_queried(sqlite, tmp_path):
     with pytest.raises(op.OffPolicyError, match="no SQLite file"):
         op.read(f"sqlite:///{tmp_path}/typo.db", "SELECT 1")
     assert not list(tmp_path.iterdir())
+
+
+def test_money_and_intervals(postgresql):
+    query = """SELECT * FROM (VALUES (12.34::money, interval '1 month 2 days 3.5 seconds'),
+        (NULL, NULL), ((-0.07)::money, interval '-1 hour')) AS t (price, wait)"""
+    assert op.read(postgresql, query).collect().rows() == [
+        (12.34, timedelta(days=32, seconds=3.5)),
+        (None, None),
+        (-0.07, timedelta(hours=-1)),
+    ]
+
+
+@both_engines
+def test_numeric_keeps_its_digits(postgresql, engine):
+    query = "SELECT 1 / 3::numeric AS a, 1e-12::numeric AS b, 'x' AS c"
+    assert op.read(postgresql, query, engine=engine).collect().rows() == [(1 / 3, 1e-12, "x")]
+
+
+def test_a_sqlite_column_that_holds_some_text_is_not_rounded(sqlite):
+    query = "SELECT 1234.56789012345 AS y UNION ALL SELECT '' UNION ALL SELECT 'NA'"
+    assert op.read(sqlite, query).collect()["y"].to_list() == [1234.56789012345, None, None]
+
+
+@both_engines
+@pytest.mark.parametrize("end", [" -- it's all", "; -- all;", ";\n/* all */\n"])
+def test_a_query_may_end_in_a_comment(database, engine, end):
+    query = f"SELECT '; -- x' AS note FROM units LIMIT 1{end}"
+    assert op.read(database, query, engine=engine).collect().item() == "; -- x"
+
+
+@pytest.mark.parametrize("prefix", ["jdbc:", " "])
+def test_a_uri_as_it_is_pasted(postgresql, prefix):
+    assert op.read(prefix + postgresql, "SELECT 1 AS a").collect().item() == 1
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "jdbc:postgresql://me:hunter2@localhost/db",
+        " postgresql://me:hunter2@localhost/db",
+        '"postgresql://me:hunter2@localhost/db"',
+        Path("postgresql://me:hunter2@localhost/db"),
+        ["a.csv", "postgresql://me:hunter2@localhost/db"],
+        "jdbc:sqlserver://localhost;user=me;password=hunter2",
+        "jdbc:oracle:thin:me/hunter2@localhost",
+        "me:hunter2@localhost/db",
+        "Driver=x;Uid=me;Pwd=hunter2",
+    ],
+    ids=range(9),
+)
+def test_a_source_that_is_not_understood_shows_no_password(source):
+    with pytest.raises(op.OffPolicyError) as caught:
+        op.read(source)
+    assert "hunter2" not in "".join(traceback.format_exception(caught.value))

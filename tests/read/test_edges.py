@@ -1,6 +1,7 @@
 import gzip
 
 import igraph
+import networkx
 import polars as pl
 import pytest
 
@@ -10,14 +11,6 @@ from polars_offpolicy._errors import DroppedRowsWarning
 pytestmark = pytest.mark.filterwarnings("error")
 
 PAIRS = [(1, 2), (2, 3), (30, 1)]
-
-
-@pytest.fixture
-def edges(file):
-    def read(content, *ends, name="edges.txt", **options):
-        return op.read_edges(file(content, name), *ends, **options).collect().rows()
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -34,6 +27,14 @@ def edges(file):
         " 1   2\n# a remark\n 2\t3  # another\n\n30   1",
         '1,2\n# a remark, with "a quote\n2,3\n30,1\n',
         "1 2 {}\n2 3 {'a': 1, 'b': 2}\n30 1 {'a': 1, 'b': 2}\n",
+        "% asym\n1\t2 1 1000\n2\t3 1 1001\n30\t1 1 1002\n",
+        "1 2\n2\t3\n30\t1\n",
+        "1\t2\n2\t3\n30 1\n",
+        'Source Target Period\n1 2 "[1, 2]"\n2 3 "[2, 3]"\n30 1 "[3, 4]"\n',
+        "%%MatrixMarket matrix coordinate pattern general\n% a remark\n30 30 3\n1 2\n2 3\n30 1\n",
+        "%MatrixMarket matrix coordinate real general\n30 30 4\n1 2 1\n2 3 1\n5 6 0\n30 1 1\n",
+        '*Vertices 4\n1 "1"\n2 "2"\n3 "3"\n4 "30"\n*Arcs\n1 2\n2 3\n4 1\n*Edges\n',
+        "% a remark\n*vertices 30\n*arcslist\n1 2\n2 3\n30 1\n",
         "src;dst\n1;2.0\n2;3.0\n3e+01;1.0\n",
     ],
 )
@@ -152,3 +153,39 @@ def test_nan_is_a_gap_only_among_numeric_ids(edges):
 def test_edges_are_not_lost_quietly(edges, content, message):
     with pytest.raises(op.OffPolicyError, match=message):
         edges(content)
+
+
+@pytest.mark.parametrize("other", ["friend_count", "friend1_age", "Friends total"])
+def test_a_pattern_means_the_numbered_slots(edges, other):
+    content = f"id,friend1,friend2,{other}\n3,2,4,7\n4,3,,8\n"
+    with pytest.warns(op.OffPolicyWarning, match=f"also matches '{other}'"):
+        read = edges(content, respondent="id", friends="friend*")
+    assert sorted(read) == [(2, 3), (3, 4), (4, 3)]
+    assert (7, 3) in edges(content, respondent="id", friends=["friend*", other])
+
+
+def test_a_pattern_with_no_numbered_slots_names_its_columns(edges):
+    with pytest.warns(op.OffPolicyWarning, match="'friend_a', 'friend_count'"):
+        edges("id,friend_a,friend_count\n3,2,1\n", respondent="id", friends="friend*")
+
+
+def test_edges_inside_graphml_groups(edges):
+    graphml = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+      <graph edgedefault="directed"><node id="a"/>
+      <node id="g"><graph edgedefault="directed"><node id="b"/><node id="c"/>
+        <edge source="b" target="c"/></graph></node>
+      <edge source="a" target="b"/></graph></graphml>"""
+    assert sorted(edges(graphml)) == [("a", "b"), ("b", "c")]
+
+
+@pytest.mark.parametrize("write", [networkx.write_gexf, networkx.write_pajek])
+def test_graph_files_from_networkx(edges, write):
+    graph = networkx.DiGraph()
+    graph.add_weighted_edges_from([("Zoë A", "007", 0.5), ("007", "8", 2)])
+    read = edges(lambda path: write(graph, path), keep="weight")
+    assert read == [("Zoë A", "007", 0.5), ("007", "8", 2)]
+
+
+def test_mixed_directions_are_named(edges):
+    with pytest.warns(op.OffPolicyWarning, match="both directed and undirected"):
+        assert len(edges("*Vertices 3\n*Arcs\n1 2\n*Edges\n2 3\n")) == 2

@@ -1,3 +1,4 @@
+import gzip
 import io
 import os
 import threading
@@ -23,8 +24,8 @@ def test_every_form_reads_as_the_clean_table(file, name):
     else:
         frame = op.read(path)
     assert isinstance(frame, pl.LazyFrame)
-    # SPSS has no integers.
-    assert_frame_equal(frame.collect(), UNITS, check_dtypes=not name.endswith((".sav", ".dta")))
+    has_integers = not name.endswith((".sav", ".dta", ".xpt"))
+    assert_frame_equal(frame.collect(), UNITS, check_dtypes=has_integers)
 
 
 @pytest.mark.parametrize(
@@ -60,10 +61,36 @@ def test_different_tables_are_not_stacked(file, tmp_path):
         op.read(tmp_path)
 
 
-def test_versioned_tables_are_refused(tmp_path):
-    (tmp_path / "_delta_log").mkdir()
-    UNITS.write_parquet(tmp_path / "part-0.parquet")
+@pytest.mark.parametrize(
+    "log", ["_delta_log/0.json", ".hoodie/0.commit", "metadata/1.metadata.json"]
+)
+@pytest.mark.parametrize("part", ["", "wave=1", "*/*.parquet", "**", "wave=1/part-0.parquet"])
+def test_versioned_tables_are_refused(tmp_path, log, part):
+    for path in (tmp_path / log, tmp_path / "wave=1/part-0.parquet"):
+        path.parent.mkdir()
+        UNITS.write_parquet(path)
     with pytest.raises(op.OffPolicyError, match="deleted rows"):
+        op.read(tmp_path / part)
+
+
+@pytest.mark.parametrize("pattern", ["", "**", "**/*"])
+def test_what_an_export_leaves_beside_its_rows(file, tmp_path, pattern):
+    (tmp_path / "_temporary/0").mkdir(parents=True)
+    file("9|1|9\n", "_temporary/0/0000_part_00")
+    file("1|1|2.5\n2|0|3\n", "0000_part_00")
+    file("", "0001_part_00")
+    file(gzip.compress(b""), "0002_part_00.gz")
+    file("3|1|4\n", "0003_part_00")
+    file('{"entries": [{"url": "0000_part_00"}]}', "unloadmanifest")
+    assert op.read(tmp_path / pattern).collect().rows() == [(1, 1, 2.5), (2, 0, 3), (3, 1, 4)]
+
+
+def test_a_json_shard_may_omit_a_null_field(file, tmp_path):
+    file('{"id": "2"}\n', "0.json")
+    file('{"id": "1", "y": 1.5}\n', "1.json")
+    assert op.read(tmp_path).collect().rows() == [(2, None), (1, 1.5)]
+    file('{"source": 1, "target": 2}\n', "edges.json")
+    with pytest.raises(op.OffPolicyError, match="not parts of one table"):
         op.read(tmp_path)
 
 

@@ -1,10 +1,12 @@
 import csv
 import io
 import math
+import warnings
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
 
 import polars_offpolicy as op
 
@@ -166,3 +168,55 @@ def test_code_pages(columns, encoding, cities):
 def test_two_encodings_in_one_file(columns):
     with pytest.raises(op.OffPolicyError, match="line 3 has bytes from another encoding"):
         columns("id,city\n1,Zürich\n".encode() + "2,Köln\n".encode("cp1252"))
+
+
+@pytest.mark.parametrize(
+    ("cell", "text"),
+    [(r'"a \"big\" box"', 'a "big" box'), (r"Port\, North", "Port, North"), ("a\\\nb", "a\nb")],
+)
+def test_backslash_escapes(columns, cell, text):
+    content = f"id,note,y\n1,{cell},\\N\n2,C:\\\\temp,3\n"
+    table = {"id": [1, 2], "note": [text, "C:\\temp"], "y": [None, 3]}
+    with pytest.warns(op.OffPolicyWarning, match="backslashes escape"):
+        assert columns(content) == table
+    assert columns(content, escape=True) == table
+
+
+def test_a_backslash_is_text_in_a_standard_file(columns):
+    assert columns('id,path,y\n1,"C:\\",2\n2,D:\\,3\n')["path"] == ["C:\\", "D:\\"]
+
+
+def test_inch_marks_at_the_end_of_cells(columns):
+    assert columns('id,size,y\n1,13",2\n2,none,3\n3,15",4\n')["size"] == ['13"', "none", '15"']
+
+
+LATE = [
+    "007",
+    "+7",
+    "7.50",
+    "1e+05",
+    " 7",
+    '"7"',
+    "NA",
+    "",
+    "x",
+    "nan",
+    "True",
+    "e\u0301",
+    "9" * 19,
+]
+
+
+@pytest.mark.parametrize("ids", [(), "x"])
+@pytest.mark.parametrize("usual", ["12", "0.25", "false", "north"])
+def test_a_cell_is_read_alike_inside_and_beyond_the_sample(file, usual, ids):
+    warnings.filterwarnings("ignore", ".*cannot be read as a number")
+    rows = [f"{i},{usual}\n" for i in range(1, 450)]
+    for cell in LATE:
+        early, late = (
+            op.read(file("".join(["id,x\n", *rows[:at], f"0,{cell}\n", *rows[at:]])), ids=ids)
+            .sort("id")
+            .collect()
+            for at in (3, 440)
+        )
+        assert_frame_equal(early, late)
