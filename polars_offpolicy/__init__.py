@@ -6,12 +6,15 @@ import importlib as _importlib
 from typing import TYPE_CHECKING, Any
 
 from polars_offpolicy import _namespace  # noqa: F401  (registers `.offpolicy`)
+from polars_offpolicy._calls.best_policy import BestPolicy, best_policy
 from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
 from polars_offpolicy._calls.plan import plan
 from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
+from polars_offpolicy._calls.vcov import vcov
 from polars_offpolicy._calls.weights import weights
+from polars_offpolicy._decisions.multiplicity import adjust_p
 from polars_offpolicy._designs.blocked import Blocked
 from polars_offpolicy._designs.clustered import Clustered
 from polars_offpolicy._designs.saturation import Saturation
@@ -27,6 +30,7 @@ from polars_offpolicy._errors import (
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._options import options
 from polars_offpolicy._question.estimands import Contrast, Derivative, Exposure
+from polars_offpolicy._question.metrics import Ratio
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._weights.expression import weight, weight_variance
 
@@ -36,6 +40,7 @@ if TYPE_CHECKING:
     from polars_offpolicy._read import read, read_edges
 
 __all__ = [
+    "BestPolicy",
     "Blocked",
     "Clustered",
     "Contrast",
@@ -47,10 +52,13 @@ __all__ = [
     "NotIdentifiedError",
     "OffPolicyError",
     "OffPolicyWarning",
+    "Ratio",
     "Saturation",
     "Support",
     "UnreliableWarning",
     "WorkLimitError",
+    "adjust_p",
+    "best_policy",
     "curve",
     "diagnose",
     "options",
@@ -63,6 +71,7 @@ __all__ = [
     "simulate",
     "spectrum",
     "transport",
+    "vcov",
     "weight",
     "weight_variance",
     "weights",

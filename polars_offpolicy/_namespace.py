@@ -9,12 +9,15 @@ from typing import Any
 
 import polars as pl
 
+from polars_offpolicy._calls.best_policy import best_policy
 from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
 from polars_offpolicy._calls.plan import plan
 from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
+from polars_offpolicy._calls.vcov import vcov
 from polars_offpolicy._calls.weights import weights
+from polars_offpolicy._decisions.multiplicity import adjust_p
 from polars_offpolicy._weights.expression import weight, weight_variance
 
 
@@ -46,6 +49,9 @@ class FrameNamespace(_Namespace):
     diagnose = _method(diagnose)
     sensitivity = _method(sensitivity)
     plan = _method(plan)
+    best_policy = _method(best_policy)
+    vcov = _method(vcov)
+    adjust_p = _method(adjust_p)
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """An Altair chart of a result; see `polars_offpolicy.plot`."""

@@ -6,6 +6,7 @@ from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+from polars_offpolicy._question.metrics import IntoOutcomes
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
     Adjust,
@@ -26,7 +27,7 @@ CURVE_TARGETS = tuple(step / 20 for step in range(21))
 
 def transport(
     frame: Frame,
-    outcome: IntoColumns,
+    outcome: IntoOutcomes,
     treatment: IntoColumn,
     *,
     design: IntoPolicy,
@@ -44,6 +45,8 @@ def transport(
     variance: Variance | None = "hac",
     level: float = 0.95,
     unrandomized: Unrandomized = "raise",
+    relative: bool = False,
+    per: IntoColumn | None = None,
 ) -> Frame:
     """Estimate what the outcome would have been under other treatment policies.
 
@@ -52,7 +55,7 @@ def transport(
 
     Args:
         frame: One row per unit, or per unit and segment. A LazyFrame gives a LazyFrame.
-        outcome: One or more columns. A null or NaN leaves the average, with a warning.
+        outcome: One or more columns or `Ratio`s. A null or NaN leaves the average, with a warning.
         treatment: 0/1, Boolean, or words such as treatment/control.
         design: The experiment's probability of treatment, or a design such as `Blocked`.
         target: A policy (a probability of treatment, or the design), a list, or a dict by label.
@@ -72,6 +75,9 @@ def transport(
         level: The confidence level.
         unrandomized: For members that were not randomized or are not in the table, "raise", or
             "hold" them as they were under every policy.
+        relative: Report the lift: the target's value over the baseline's, minus 1.
+        per: Divide each result by the same result for this column. With take-up that is the
+            effect per complier, and with spending the effect per unit of money.
 
     Returns:
         A row for each key, outcome, estimand and target, with `estimate`, `std_error`,
@@ -96,13 +102,16 @@ def transport(
         variance=variance,
         level=level,
         unrandomized=unrandomized,
+        relative=relative,
+        per=per,
+        allow_ratios=True,
     )
     return _estimate(frame, question, band=False)
 
 
 def curve(
     frame: Frame,
-    outcome: IntoColumns,
+    outcome: IntoOutcomes,
     treatment: IntoColumn,
     *,
     design: IntoPolicy,
@@ -120,6 +129,8 @@ def curve(
     variance: Variance | None = "hac",
     level: float = 0.95,
     unrandomized: Unrandomized = "raise",
+    relative: bool = False,
+    per: IntoColumn | None = None,
 ) -> Frame:
     """`transport` along a policy curve, with a band that holds at all targets at once.
 
@@ -145,6 +156,9 @@ def curve(
         variance=variance,
         level=level,
         unrandomized=unrandomized,
+        relative=relative,
+        per=per,
+        allow_ratios=True,
     )
     return _estimate(frame, question, band=True)
 

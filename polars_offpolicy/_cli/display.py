@@ -9,7 +9,7 @@ import polars as pl
 
 _DIGITS = 4
 _MOST_DECIMALS = 6
-_FIXED_DECIMALS = {"p_value": 4, "df": 1, "df_denominator": 1}
+_FIXED_DECIMALS = {"p_value": 4, "p_adjusted": 4, "df": 1, "df_denominator": 1}
 _GAP = "  "
 
 

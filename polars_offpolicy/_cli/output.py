@@ -10,11 +10,12 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, get_args
 
 import polars as pl
 
 from polars_offpolicy._cli.display import as_table
+from polars_offpolicy._decisions.multiplicity import Method, adjust_p
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._read.failures import reason
 from polars_offpolicy._read.numbers import PLAIN_NUMBER
@@ -23,8 +24,10 @@ _FORMULA = r"^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|^[\t\r\n]"
 _SUFFIXES = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".json": "json"}
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: ArgumentParser, has_p_values: bool = False) -> None:
     add = parser.add_argument_group("output").add_argument
+    if has_p_values:
+        add("--adjust-p", choices=get_args(Method), help="add p_adjusted, over all rows")
     add(
         "--format",
         choices=("table", "json", "csv"),
@@ -37,15 +40,19 @@ def deliver(
     arguments: Namespace, compute: Callable[[], pl.DataFrame], most_rows: int | None = None
 ) -> None:
     """Compute a result and send it where the flags say. A wrong flag fails before the work."""
-    printed = arguments.format or "table"
+    printed, method = arguments.format or "table", getattr(arguments, "adjust_p", None)
+
+    def finished() -> pl.DataFrame:
+        return adjust_p(compute(), method) if method else compute()
+
     if arguments.output in (None, "-"):
-        _print(compute(), printed, most_rows)
+        _print(finished(), printed, most_rows)
         return
     path = destination(arguments)
     format = _SUFFIXES.get(Path(arguments.output).suffix.lower())
     if format is None and (printed == "table" or path.suffix.lower() in (".xlsx", ".gz", ".zip")):
         raise OffPolicyError(f"--output must end in one of {', '.join(_SUFFIXES)}: {path.name}.")
-    result = compute()
+    result = finished()
     with replacing(path) as stream:
         _write(result, format or printed, stream)
     if format is not None and arguments.format not in (None, format):

@@ -18,12 +18,13 @@ from polars_offpolicy._cli import network, policies, reading, values
 from polars_offpolicy._cli.units import Kind, Units
 from polars_offpolicy._cli.wording import flag, naming
 from polars_offpolicy._options import scoped_options
+from polars_offpolicy._question.metrics import Ratio
 from polars_offpolicy._question.question import Adjust, Unrandomized, Variance
 
 _ONE: dict[str, Any] = {"metavar": "COLUMN"}
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _FLAGS: dict[str, dict[str, Any]] = {
-    "outcome": _MANY | {"help": "what was measured"},
+    "outcome": _MANY | {"help": "what was measured; where a ratio is allowed, 'Ratio(a, b)'"},
     "treatment": _ONE | {"help": "0/1, true/false, treatment/control, or \"arm = 'B'\""},
     "unit": _ONE | {"help": "the id that edges refer to"},
     "target": _MANY
@@ -54,9 +55,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "choices": get_args(Unrandomized),
         "help": "for neighbours that were not randomized or are not in the table",
     },
+    "relative": {"action": "store_const", "const": True, "help": "the lift over the baseline"},
+    "per": _ONE | {"help": "divide by the same effect on this column, such as take-up"},
 }
 _COLUMNS: dict[str, Kind] = {
-    "outcome": "number",
+    "per": "number",
     "treatment": "any",
     "unit": "id",
     "by": "label",
@@ -100,9 +103,12 @@ def add_flags(parser: ArgumentParser, function: Callable[..., Any]) -> None:
 
 
 def read_question(
-    arguments: Namespace, *, every_column: bool = False
+    arguments: Namespace,
+    *,
+    every_column: bool = False,
+    own_columns: Callable[[Units], dict[str, Any]] = lambda _: {},
 ) -> tuple[pl.DataFrame, dict[str, Any]]:
-    """The table, and the keyword arguments that the flags stand for."""
+    """The table, and the keyword arguments that the flags stand for, `own_columns` included."""
     network.check(arguments)
     asked = {
         name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None
@@ -119,16 +125,30 @@ def read_question(
             if name in asked:
                 resolve = units.many if isinstance(asked[name], list) else units.one
                 asked[name] = resolve(asked[name], name, kind)
+        if "outcome" in asked:
+            asked["outcome"] = _outcomes(asked["outcome"], units)
         design = asked["design"] = policies.design_of(arguments, units)
         if "target" in asked:
             asked["target"] = policies.targets_of(asked["target"], units, design)
         if "baseline" in asked:
             asked["baseline"] = policies.policy_of(asked["baseline"], "baseline", units, design)
+        asked |= own_columns(units)
         asked["influence"] = network.groups_of(arguments, units)
         frame = units.load(every_column=every_column)
     keys = asked.get("experiment", [])
     frame, linked = network.linked(arguments, units, frame, asked.get("unit"), keys)
     return frame, asked | linked
+
+
+def _outcomes(texts: list[str], units: Units) -> list[str | Ratio]:
+    found: list[str | Ratio] = []
+    for text in texts:
+        parts = None if units.find(text) else values.ratio(text)
+        if parts is None:
+            found += units.many([text], "outcome", "number")
+        else:
+            found.append(Ratio(*(units.one(part, "outcome", "number") for part in parts)))
+    return found
 
 
 def work_options(arguments: Namespace) -> AbstractContextManager[None]:

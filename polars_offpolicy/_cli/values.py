@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from argparse import ArgumentTypeError
 from collections.abc import Iterable
 from decimal import Decimal
@@ -69,6 +70,22 @@ def shares(texts: Iterable[str]) -> dict[float, float]:
             )
         probabilities[share] = probability
     return probabilities
+
+
+def ratio(text: str) -> tuple[str, str] | None:
+    """The two parts of Ratio(a, b), if the text has that form. Each may be a SQL expression."""
+    match = re.fullmatch(r"\s*(?:op\.)?ratio\((.*)\)\s*", text, re.IGNORECASE)
+    if match is None:
+        return None
+    inside = match[1]
+    commas = [
+        comma.start()
+        for comma in re.finditer(",", inside)
+        if inside.count("(", 0, comma.start()) == inside.count(")", 0, comma.start())
+    ]
+    if len(commas) != 1:
+        raise OffPolicyError(f"--outcome has {text!r}. Write Ratio(numerator, denominator).")
+    return inside[: commas[0]].strip(), inside[commas[0] + 1 :].strip()
 
 
 def sql(text: str, role: str) -> pl.Expr:

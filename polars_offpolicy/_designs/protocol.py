@@ -194,7 +194,7 @@ class Randomization(ABC):
         if self._randomized_units is not None:
             moved = ~self._randomized_units & (np.abs(q - self.table.treated) > SAME_POLICY)
             self.refuse_held(moved, faults.moved_by(self.never_randomized, policy))
-        self._require_known(q, self._randomized_units, str(policy.probability))
+        self._require_known(q, self._randomized_units, policy.probability)
         if self.group is not None and np.ndim(q):
             remedy = (
                 "Under this design a policy gives one probability to all units of a group. Average "
@@ -213,7 +213,7 @@ class Randomization(ABC):
         if table.unknown is None and np.ndim(probability) == 0 and 0 < probability < 1:
             return None
         known = np.ones(table.n_units, dtype=np.bool_) if table.unknown is None else ~table.unknown
-        self._require_known(probability, known, str(table.question.design_probability))
+        self._require_known(probability, known, table.question.design_probability)
         forbidden = known & np.where(table.treated, probability == 0, probability == 1)
         if forbidden.any():
             raise faults.forbidden_treatment(table.question.treatment, table.faulty(forbidden))
@@ -223,7 +223,7 @@ class Randomization(ABC):
             raise faults.none_randomized(table.question.treatment, self.never_randomized, units)
         return None if randomized.all() else randomized
 
-    def _require_known(self, probability: Values, units: Flags | None, column: str) -> None:
+    def _require_known(self, probability: Values, units: Flags | None, column: object) -> None:
         lacking = np.isnan(probability) if units is None else np.isnan(probability) & units
         if lacking.any():
             raise faults.null_probability(column, self.table.faulty(lacking))

@@ -76,3 +76,16 @@ class Term:
     def for_others(self) -> Term:
         """The term as it applies to members apart from the unit itself."""
         return replace(self, own="policy", exposure=None, counts=False)
+
+
+def levels_of(terms: tuple[Term, ...]) -> list[Term]:
+    """The same sum with each direct effect as two levels, which ratios must divide apart."""
+    return [
+        level
+        for term in terms
+        for level in (
+            (replace(term, own="treated"), replace(term, own="control", sign=-term.sign))
+            if term.own == "slope"
+            else (term,)
+        )
+    ]

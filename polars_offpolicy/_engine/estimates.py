@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from polars_offpolicy._arrays import Floats
+from polars_offpolicy._arrays import Flags, Floats
 from polars_offpolicy._variance.covariance import Covariance
 
 _ROUNDING = 1e-14
@@ -18,7 +20,11 @@ class Estimates:
         spoiled: Whether a check of the inputs failed in a way that bears on the estimate.
         covariance: On request, between the weights of each outcome, on a further axis.
         joint: On request, between all estimates of a segment, the weight varying fastest.
+        summands: With `joint`, gives each table row's term u_i in each of those estimates.
+        causes: Further reasons for distrust, which come before the usual ones.
     """
+
+    summands: Callable[[], Floats]
 
     def __init__(self, shape: tuple[int, int, int], joint: bool = False) -> None:
         self.estimate, self.variance, self.df = np.full((3, *shape), np.nan)
@@ -28,6 +34,7 @@ class Estimates:
         self.spoiled = np.zeros(shape, dtype=np.bool_)
         self.covariance = np.zeros((*shape, shape[2] if joint else 0))
         self.joint: Covariance | None = None
+        self.causes: dict[str, Flags] = {}
 
     def clear_rounding(self, outcome: int, columns: list[int], mean: Floats) -> None:
         """Remove two artefacts that would pass for significance.

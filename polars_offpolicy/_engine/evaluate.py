@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -127,6 +128,7 @@ class Evaluator:
                     parts += [(block, covariance)] * (joint == "all")
                 self._judge(found, model, values, {each: weights[each] for each in columns})
         if joint == "all" and self.question.variance is not None:
+            found.summands = partial(_summands, parts, found.n.shape, self.table.n_rows)
             is_one = len(parts) == 1 and found.n.any(axis=0).all()
             found.joint = parts[0][1] if is_one else self._across_samples(found, parts, treated)
         return found
@@ -173,20 +175,14 @@ class Evaluator:
         self, found: Estimates, parts: list[tuple[_Block, Covariance]], treated: Flags
     ) -> Covariance:
         """Estimates that average different rows take their correlations from all those rows."""
-        n_rows, (count, _, width) = self.table.n_rows, found.n.shape
-        summands = np.zeros((found.n[0].size, n_rows))
-        kept = np.zeros(n_rows, dtype=np.bool_)
+        count, kept = len(found.n), np.zeros(self.table.n_rows, dtype=np.bool_)
         for block, _ in parts:
-            rows = positions(block.model.sample.rows, n_rows)
-            kept[rows] = True
-            places = (each * width + column for each in block.outcomes for column in block.columns)
-            for place, linear in zip(places, block.scores.columns, strict=True):
-                summands[place, rows] = block.model.variance.summands(linear)
+            kept[positions(block.model.sample.rows, len(kept))] = True
         errors = np.sqrt(found.variance.reshape(count, -1))
         matrices: Floats = np.zeros((count, 1, 1))
         if parts:
             union = self.model(kept, None)
-            scores = Linearised(list(summands[:, kept] / union.sample.segments.share))
+            scores = Linearised(list(found.summands()[:, kept] / union.sample.segments.share))
             matrices = union.variance.covariances([scores], treated)[0].matrices()
         scale = errors * divide(1, np.sqrt(np.einsum("saa->sa", matrices)))
         return Covariance.of_squares(matrices * scale[:, :, None] * scale[:, None, :])
@@ -241,6 +237,20 @@ def _covariances(blocks: Iterator[_Block], treated: Flags) -> Iterator[tuple[_Bl
             return
         found = waiting[0].model.variance.covariances([each.scores for each in waiting], treated)
         yield from zip(waiting, found, strict=True)
+
+
+def _summands(
+    parts: list[tuple[_Block, Covariance]], shape: tuple[int, ...], n_rows: int
+) -> Floats:
+    summands = np.zeros((shape[1], shape[2], n_rows))
+    for block, _ in parts:
+        rows, places = (
+            positions(block.model.sample.rows, n_rows),
+            product(block.outcomes, block.columns),
+        )
+        for (outcome, column), linear in zip(places, block.scores.columns, strict=True):
+            summands[outcome, column, rows] = block.model.variance.summands(linear)
+    return summands.reshape(-1, n_rows)
 
 
 def _record(found: Estimates, block: _Block, covariance: Covariance) -> None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import altair as alt
 
 Kind: TypeAlias = Literal[
-    "curve", "estimates", "weights", "sensitivity", "diagnose", "plan", "order_test"
+    "curve", "estimates", "weights", "sensitivity", "diagnose", "plan", "order_test", "best_policy"
 ]
 
 _ESTIMATES = ("outcome", "estimand", "policy", "target", "estimate", "conf_low", "conf_high")
@@ -28,6 +28,7 @@ _NEEDS: dict[str, tuple[str, ...]] = {
     "diagnose": ("estimand", "order", "policy", "target", "df", "reliable", "chi_square_kept"),
     "plan": ("design", "probability", "risk", "best", "policy", "mde", "reliable"),
     "order_test": ("outcome", "null", "order", "p_value", "reliable"),
+    "best_policy": ("probability", "estimate", "conf_low", "conf_high", "reliable", "cost"),
     "estimates": (*_ESTIMATES, "reliable"),
     "curve": (*_ESTIMATES, "reliable"),
 }
@@ -47,7 +48,7 @@ def plot(
 
     Args:
         result: What `curve`, `transport`, `weights`, `sensitivity`, `diagnose`, `plan` or
-            `order_test` returned.
+            `order_test` returned, or the `groups` of a `BestPolicy`.
         design: The experiment's probability of treatment, to mark on an axis of targets. Of several
             probabilities the mean is marked. Results do not record it.
         kind: By default the one that suits the columns. Estimates can be drawn as a "curve" or

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 import numpy as np
 import polars as pl
 
+from polars_offpolicy._arrays import Floats
 from polars_offpolicy._errors import OffPolicyError, require_choice
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
 from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand
 from polars_offpolicy._question.influence import InfluenceSpec, checked_influence
+from polars_offpolicy._question.metrics import IntoOutcomes, Metric, metrics_of
 from polars_offpolicy._question.orders import Order, Support, checked_order
 
 if TYPE_CHECKING:
@@ -33,10 +35,10 @@ Unrandomized: TypeAlias = Literal["raise", "hold"]
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Probabilities of treatment: one number, a column, or None for the design itself."""
+    """Probabilities of treatment: a number, a column, an array by unit, or None for the design."""
 
     label: str
-    probability: float | Column | None
+    probability: float | Column | Floats | None
 
     @property
     def number(self) -> float | None:
@@ -50,7 +52,10 @@ class Question:
 
     schema: pl.Schema
     needed: tuple[Column, ...]
-    outcomes: tuple[Column, ...]
+    outcomes: tuple[Column, ...]  # every column that is averaged, `per` included
+    metrics: tuple[Metric, ...]
+    relative: bool
+    per: Column | None
     treatment: Column
     design: Design | None  # None for Bernoulli assignment of units
     design_probability: float | Column | None  # None where the counts are the design
@@ -83,6 +88,12 @@ class Question:
         return (*self.targets, *([self.baseline] if self.baseline else []))
 
     @property
+    def is_derived(self) -> bool:
+        """Whether some result is a function of several means, not one mean."""
+        has_ratio = any(len(metric.columns) > 1 for metric in self.metrics)
+        return has_ratio or self.relative or self.per is not None
+
+    @property
     def is_independent(self) -> bool:
         """Whether the design assigns its randomization units independently."""
         return self.design is None or self.design._independent
@@ -90,7 +101,7 @@ class Question:
 
 def ask(
     frame: pl.DataFrame | pl.LazyFrame,
-    outcome: IntoColumns | None,
+    outcome: IntoOutcomes | None,
     treatment: IntoColumn,
     *,
     design: IntoPolicy,
@@ -108,6 +119,9 @@ def ask(
     variance: Variance | None = "hac",
     level: float = 0.95,
     unrandomized: Unrandomized = "raise",
+    relative: bool = False,
+    per: IntoColumn | None = None,
+    allow_ratios: bool = False,
 ) -> Question:
     """Validate the arguments of `transport` without reading any data."""
     require_choice("adjust", adjust, get_args(Adjust))
@@ -121,9 +135,14 @@ def ask(
     influence = checked_influence(influence)
     estimands = estimand if isinstance(estimand, list | tuple) else [estimand]
     declared = design if isinstance(design, Design) else None
+    require_choice("relative", relative, (False, True))
+    metrics, divisor = metrics_of(columns, outcome, allow_ratios), columns.optional(per, "per")
     question = Question(
         schema=columns.schema,
-        outcomes=columns.many(outcome, "outcome"),
+        outcomes=(*(each for one in metrics for each in one.columns), *filter(None, [divisor])),
+        metrics=metrics,
+        relative=relative,
+        per=divisor,
         treatment=columns.one(treatment, "treatment"),
         design=declared,
         design_probability=_design_probability(columns, design),
@@ -154,7 +173,7 @@ def ask(
 
 def require_outcome(question: Question) -> None:
     """For the calls that cannot do without one."""
-    if not question.outcomes:
+    if not question.metrics:
         raise OffPolicyError(f"{arg('outcome')} is empty. Name at least one column.")
 
 
@@ -232,6 +251,11 @@ def _targets(columns: Columns, target: Any, design: IntoPolicy) -> tuple[Policy,
 def _check_structure(question: Question) -> None:
     if not question.estimands:
         raise OffPolicyError(f'{arg("estimand")} is empty. Give at least one, such as "mean".')
+    if question.relative and question.baseline is None:
+        raise OffPolicyError(
+            f"{arg('relative', True)} divides by the value under a baseline policy. Give one, "
+            f"such as {arg('baseline', 0)} for nobody treated."
+        )
     has_network = question.influence is not None and question.influence._network is not None
     if question.unit is None and (has_network or isinstance(question.order, Support)):
         raise OffPolicyError(

@@ -107,7 +107,7 @@ def causes_of(found: Estimates, has_variance: bool) -> dict[str, Flags]:
     computed = found.estimate + np.where(
         found.no_comparison | (not has_variance), 0, found.variance
     )
-    return {
+    usual = {
         "no row is left to average": found.n == 0,
         OVERFLOW: ~np.isfinite(computed),
         UNCENTRED: found.uncentred,
@@ -116,6 +116,9 @@ def causes_of(found: Estimates, has_variance: bool) -> dict[str, Flags]:
         _OVERFITTED: found.overfitted,
         _FEW_EVENTS: found.too_few_events,
         _SPOILED: found.spoiled,
+    }
+    return found.causes | {
+        key: flags | found.causes.get(key, False) for key, flags in usual.items()
     }
 
 

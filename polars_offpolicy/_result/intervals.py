@@ -37,7 +37,7 @@ def band_tails(covariance: Floats, level: float) -> Floats:
     draws = np.random.default_rng(0).standard_normal((points, _BAND_DRAWS), dtype=np.float32)
     critical = np.empty(len(curves))
     for index, curve in enumerate(with_progress(curves, len(curves), "Bands")):
-        sizes, axes = np.linalg.eigh(_correlation(curve))
+        sizes, axes = np.linalg.eigh(correlation(curve))
         root = axes * np.sqrt(np.where(sizes > _SINGULAR, sizes, 0)) @ axes.T
         critical[index] = np.quantile(np.abs(root.astype(np.float32) @ draws).max(axis=0), level)
     return np.minimum(ndtr(-critical), (1 - level) / 2).reshape(*covariance.shape[:-2], 1)
@@ -46,7 +46,7 @@ def band_tails(covariance: Floats, level: float) -> Floats:
 def wald(estimate: Floats, covariance: Floats, df: Floats) -> tuple[Floats, Floats, Floats]:
     """The chi-square statistic, its rank, and the p-value from F with `df` in the denominator."""
     scale = np.sqrt(np.einsum("...aa->...a", covariance))
-    sizes, axes = np.linalg.eigh(_correlation(covariance))
+    sizes, axes = np.linalg.eigh(correlation(covariance))
     scores = np.einsum("...ab,...a->...b", axes, divide(estimate, scale))
     rank = (sizes > _SINGULAR).sum(axis=-1) * 1.0
     statistic = np.where(sizes > _SINGULAR, scores**2 / sizes, 0).sum(axis=-1)
@@ -54,6 +54,7 @@ def wald(estimate: Floats, covariance: Floats, df: Floats) -> tuple[Floats, Floa
     return statistic, rank, np.where(rank == 0, 1.0, p_value)
 
 
-def _correlation(covariance: Floats) -> Floats:
+def correlation(covariance: Floats) -> Floats:
+    """Zero for an estimate without variance."""
     scale = np.sqrt(np.maximum(np.einsum("...aa->...a", covariance), 0))
     return divide(covariance, scale[..., :, None] * scale[..., None, :])

@@ -10,9 +10,9 @@ import polars as pl
 from polars_offpolicy._arrays import Floats
 from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._engine.evaluate import Evaluator, Joint
-from polars_offpolicy._question.estimands import label_of
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._result import cautions, intervals
+from polars_offpolicy._result.derived import derive, estimand_label
 from polars_offpolicy._result.frames import policy_labels, summary_frame, summary_schema
 
 _RESULTS = {
@@ -42,7 +42,10 @@ def summarise(evaluator: Evaluator, schema: pl.Schema) -> pl.DataFrame:
     for estimand in question.estimands:
         weights = evaluator.weights(estimand)
         cautions.check_exposures(table, estimand, weights)
-        found.append(evaluator.run(weights, question.targets, joint=joint))
+        if question.is_derived:
+            found.append(derive(evaluator, estimand, weights, band=joint == "weights"))
+        else:
+            found.append(evaluator.run(weights, question.targets, joint=joint))
     cautions.warn_of_missing_outcomes(table)
     return tabulate(question, table.segments.levels, schema, found)
 
@@ -53,13 +56,13 @@ def tabulate(
     """The frame for each estimand's estimates, with a warning for the rows not to be trusted."""
     causes = [cautions.causes_of(each, question.variance is not None) for each in found]
     stacked = {cause: np.stack([each[cause] for each in causes], axis=2) for cause in causes[0]}
-    columns = [_columns(question, each, has_band(question, schema)) for each in found]
+    columns = [estimate_columns(question, each, has_band(question, schema)) for each in found]
     values = {name: np.stack([each[name] for each in columns], axis=2) for name in columns[0]}
     flagged = np.any(list(stacked.values()), axis=0)
     values["reliable"] = np.where(flagged, 0.0, np.nan if question.variance is None else 1.0)
     labels: list[dict[str, list]] = [
-        {"outcome": [outcome.label for outcome in question.outcomes]},
-        {"estimand": [label_of(estimand) for estimand in question.estimands]},
+        {"outcome": [metric.label for metric in question.metrics]},
+        {"estimand": [estimand_label(question, estimand) for estimand in question.estimands]},
         policy_labels(question),
     ]
     result = summary_frame(keys, schema, labels, values)
@@ -70,7 +73,8 @@ def tabulate(
     return result
 
 
-def _columns(question: Question, found: Estimates, band: bool) -> dict[str, Floats]:
+def estimate_columns(question: Question, found: Estimates, band: bool) -> dict[str, Floats]:
+    """The numbers of a result, by segment, outcome and weight."""
     estimate = np.where(np.isfinite(found.estimate), found.estimate, np.nan)
     std_error = np.where(np.isfinite(estimate + found.variance), np.sqrt(found.variance), np.nan)
     df = intervals.reference_df(found.df, question.variance)

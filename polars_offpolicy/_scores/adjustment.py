@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, take
-from polars_offpolicy._designs.term import Term
+from polars_offpolicy._designs.term import Term, levels_of
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import Question
@@ -62,7 +62,7 @@ class Adjustment:
         if self._question.adjust == "hajek":
             levels = [
                 (level.sign, self._derivatives(level, weight, treated))
-                for level in _levels(weight.terms)
+                for level in levels_of(weight.terms)
             ]
             return lambda outcome: hajek(outcome, levels, self.sample.segments)
         values = take(weight.values(treated), self.sample.unit)
@@ -103,16 +103,3 @@ class Adjustment:
             for term in terms
         )
         return [take(weight.values(treated), self.sample.unit) for weight in weights]
-
-
-def _levels(terms: tuple[Term, ...]) -> list[Term]:
-    """A direct effect is two levels, each with a mean weight of its own."""
-    return [
-        level
-        for term in terms
-        for level in (
-            (replace(term, own="treated"), replace(term, own="control", sign=-term.sign))
-            if term.own == "slope"
-            else (term,)
-        )
-    ]

@@ -107,9 +107,9 @@ class Table:
         )
         return counted(len(units), noun) + (f" ({examples(shown)})" if shown else "")
 
-    def probabilities(self, probability: float | Column) -> Values:
+    def probabilities(self, probability: Values | Column) -> Values:
         """Each unit's probability, NaN where null."""
-        if isinstance(probability, float):
+        if not isinstance(probability, Column):
             return probability
         rows = pl.Series(values.probabilities(self.data[probability.key], probability))
         return self._per_unit(rows, probability).to_numpy()
@@ -207,6 +207,7 @@ class Table:
         return ids.gather(self.row_of_unit)
 
     def _per_unit(self, rows: pl.Series, column: Column) -> pl.Series:
+        """One value for each unit, on which its rows must agree."""
         if self.unit_of_row is None or self.row_of_unit is None:
             return rows
         units = rows.gather(self.row_of_unit)

@@ -49,8 +49,20 @@ class Covariance:
         """
         return self if corrections is None else replace(self, floor=self.floor + corrections)
 
+    def transformed(self, gradient: Floats) -> Covariance:
+        """The delta method: G' V G, for G by segment, column and function of the columns."""
+        is_known = np.isfinite(np.einsum("saa->sa", self.estimated + self.floor))
+        both = is_known[:, :, None] & is_known[:, None, :]
+        # A column without a variance spoils only the functions that read it.
+        gradient = np.where((gradient != 0) & ~is_known[:, :, None], np.nan, gradient)
+        estimated, floor = (
+            gradient.mT @ np.where(both, each, 0.0) @ gradient
+            for each in (self.estimated, self.floor)
+        )
+        return replace(self, estimated=estimated, floor=floor)
+
     def variances(self, mix: Floats | None = None) -> Floats:
-        """By segment and column, or column of `mix`, which may differ by segment."""
+        """By segment and column, or column of `mix`."""
         if mix is None:
             diagonals = (np.einsum("saa->sa", each) for each in (self.estimated, self.floor))
         else:

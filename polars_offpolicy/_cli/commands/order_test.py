@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="ORDER",
         help="the order to test against --order: own, or a whole number (required)",
     )
-    output.add_flags(parser)
+    output.add_flags(parser, has_p_values=True)
 
 
 def run(arguments: Namespace) -> None:

@@ -8,7 +8,7 @@ from polars_offpolicy._cli import output, question
 
 def add_arguments(parser: ArgumentParser) -> None:
     question.add_flags(parser, op.transport)
-    output.add_flags(parser)
+    output.add_flags(parser, has_p_values=True)
 
 
 def run(arguments: Namespace) -> None:
