@@ -154,6 +154,8 @@ def _derivatives(weigher: Weigher, null: Literal["own"] | int) -> list[Weight]:
             f"design draws apart, so {arg('null', null)} holds by construction. Test a lower "
             f"order, or widen {arg('influence')}."
         )
+    if null == "own":
+        design.require_own_treatment_apart(f"The spillover that {arg('null', null)} tests")
     highest = order if isinstance(order, int) else lowest + _ORDERS_FOR_COMPLETE - 1
     found = []
     for k in range(lowest, min(highest, design.largest_set) + 1):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -102,7 +103,9 @@ class ExchangeableRandomization(Randomization):
 
     def strata(self, sample: Sample, question: Question) -> Ints | None:
         is_linear = question.order in ("own", 1) or self.largest_set == 1
-        return block_strata(self, self.blocks, sample, self.whole_blocks(question), is_linear)
+        # The estimate must not depend on the variance that is asked for.
+        whole = self.whole_blocks(replace(question, variance="hac"))
+        return block_strata(self, self.blocks, sample, whole, is_linear)
 
     def projection(self, local: LocalSets, share: Values) -> BlockProjection:
         return BlockProjection(local, self.blocks, share)

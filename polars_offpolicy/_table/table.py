@@ -158,16 +158,21 @@ class Table:
                 parts.append(_indicators(series, column))
                 continue
             part = values.numbers(series, column)
-            values.refuse_rows(np.isnan(part) & self._has_outcome, part, column, "null", remedy)
+            values.refuse_rows(np.isnan(part) & self._is_averaged, part, column, "null", remedy)
             parts.append(part[:, None])
         return np.hstack(parts) if parts else None
 
     @cached_property
     def averaged_units(self) -> Flags:
-        """The units whose influence sets matter: those with an outcome, if any was asked for."""
+        """The units whose influence sets matter: those with a row that some average uses."""
         averaged = np.zeros(self.n_units, dtype=np.bool_)
-        averaged[positions(self.unit_of_row, self.n_rows)[self._has_outcome]] = True
+        averaged[positions(self.unit_of_row, self.n_rows)[self._is_averaged]] = True
         return averaged
+
+    @cached_property
+    def _is_averaged(self) -> Flags:
+        weight = self.sample_weight
+        return self._has_outcome if weight is None else self._has_outcome & (weight > 0)
 
     @cached_property
     def _has_outcome(self) -> Flags:

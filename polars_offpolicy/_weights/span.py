@@ -18,6 +18,10 @@ def interpolation(
 ) -> tuple[list[int], Floats] | None:
     """Some of the targets, and the mix of their results that gives each target's, if one does."""
     degree = 1 if question.order == "own" else question.order
+    terms = [term for weight in weights for term in weight.terms]
+    if isinstance(degree, int) and question.order != "own":
+        # An exposure that leaves the own treatment open weighs it on top of the order.
+        degree += any(term.own_is_free and term.own == "policy" for term in terms)
     numbers = [target.number for target in targets]
     if (
         not isinstance(degree, int)
@@ -25,7 +29,7 @@ def interpolation(
         or None in numbers
         or len(set(numbers)) <= degree + 1
         or question.adjust == "hajek"
-        or any(term.counts for weight in weights for term in weight.terms)
+        or any(term.counts for term in terms)
     ):
         return None
     points = np.array(numbers, dtype=np.float64)
