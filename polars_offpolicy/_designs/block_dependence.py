@@ -46,12 +46,19 @@ class BlockDraws(Draws):
         own = take(np.where(randomized, draw, len(draw) + units), design.randomization_unit)
         own = take(own, sample.unit)
         self._own = classify(sample.n_rows, sample.segments.part, own)[0]
+        correlation = take(blocks.correlation[block] * is_whole, design.randomization_unit)
+        self.own_correlation = take(correlation, sample.unit)
         unit = take(unit, self.local.origin)
         self._large = np.flatnonzero(~is_whole[unit] & (self.local.sets.reach > 0))
         self._unit = unit[self._large]
 
     def own_sums(self, values: Floats) -> Floats:
         return sums_by(self._own, values, len(values))[self._own]
+
+    def of_members(self, flags: Flags) -> Flags:
+        found = np.zeros(self.local.sets.n_members, dtype=np.bool_)
+        found[self._large] = flags[self._unit]
+        return found
 
     def without_counts(self, values: Floats, treated: Flags) -> Floats:
         """Take from centred summands the part that moves with a large block's treated count.

@@ -153,6 +153,10 @@ class Randomization(ABC):
         treated = take(treated, self.first_unit)
         return treated if self.randomized is None else treated & self.randomized
 
+    def in_rarer_arm(self, treated: Flags) -> Flags:
+        """By randomization unit, whether it drew the less likely arm; at even odds, treatment."""
+        return self.drawn(treated) != np.greater(self.probability, 0.5)
+
     def sample(self, kept: Flags | None, weight: Floats | None) -> Sample:
         """The `kept` rows of the table, averaged with `weight`."""
         return Sample(self.table, self.sets, self.randomized, kept, weight)

@@ -32,6 +32,7 @@ class Estimates:
         self.uncentred, self.no_comparison = np.zeros((2, *shape), dtype=np.bool_)
         self.overfitted, self.too_few_events = np.zeros((2, *shape), dtype=np.bool_)
         self.spoiled = np.zeros(shape, dtype=np.bool_)
+        self.unreached, self.no_variation, self.skewed = np.zeros((3, *shape), dtype=np.bool_)
         self.covariance = np.zeros((*shape, shape[2] if joint else 0))
         self.joint: Covariance | None = None
         self.causes: dict[str, Flags] = {}

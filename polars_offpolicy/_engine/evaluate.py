@@ -14,14 +14,17 @@ from polars_offpolicy._arrays import Flags, Floats, divide, positions, take
 from polars_offpolicy._checks.finding import spoiled
 from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._engine.prepare import BySample, Prepared, same_rows
+from polars_offpolicy._engine.reliability import judge_intervals, judge_variation
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.question import Policy, Question
 from polars_offpolicy._scores.adjustment import Adjustment, Linearised
 from polars_offpolicy._scores.covariates import is_overfitted
+from polars_offpolicy._scores.estimators import Outcome
 from polars_offpolicy._variance.covariance import Covariance
-from polars_offpolicy._variance.degrees import DegreesOfFreedom, excess_kurtosis
+from polars_offpolicy._variance.design_sums import DesignLoads
 from polars_offpolicy._variance.joint import JointVariance
+from polars_offpolicy._variance.residuals import ResidualSums, residual_sums
 from polars_offpolicy._weights.span import interpolation
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
@@ -47,8 +50,14 @@ class SampleModel:
         return JointVariance(self._question, self._weigher.design, self.sample)
 
     @cached_property
-    def degrees(self) -> DegreesOfFreedom:
-        return DegreesOfFreedom(self.variance.graph)
+    def loads(self) -> DesignLoads:
+        return DesignLoads(self._weigher.design, self.variance.graph)
+
+    def residual_sums(self, outcome: Outcome, treated: Flags) -> ResidualSums:
+        """What the rules for rare and skewed outcomes read."""
+        segments = self.sample.segments
+        residual = outcome.residual - segments.each(segments.mean(outcome.residual))
+        return residual_sums(self._weigher.design, self.loads.graph, residual, treated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,12 +130,13 @@ class Evaluator:
                 if model.sample.n_rows == 0:
                     continue
                 found.uncentred[place] = model.adjustment.uncentred[:, None, None]
-                values = {index: outcomes[index] for index in indices}
-                blocks = self._estimate(found, model, values, bases, treated, joint)
+                adjusted = {index: model.adjustment.outcome(outcomes[index]) for index in indices}
+                blocks = self._estimate(found, model, adjusted, bases, treated, joint)
                 for block, covariance in _covariances(blocks, treated):
                     _record(found, block, covariance)
                     parts += [(block, covariance)] * (joint == "all")
-                self._judge(found, model, values, {each: weights[each] for each in columns})
+                chosen = {each: weights[each] for each in columns}
+                self._judge(found, model, outcomes, adjusted, chosen, treated)
         if joint == "all" and self.question.variance is not None:
             found.summands = partial(_summands, parts, found.n.shape, self.table.n_rows)
             is_one = len(parts) == 1 and found.n.any(axis=0).all()
@@ -154,17 +164,16 @@ class Evaluator:
         self,
         found: Estimates,
         model: SampleModel,
-        outcomes: dict[int, Floats],
+        adjusted: dict[int, Outcome],
         bases: list[tuple[list[Weight], list[int], Floats | None]],
         treated: Flags,
         joint: Joint,
     ) -> Iterator[_Block]:
         """Fill in the estimates, and yield the scores if a variance is wanted."""
         adjustment, segments = model.adjustment, model.sample.segments
-        adjusted = {index: adjustment.outcome(values) for index, values in outcomes.items()}
         for weights, columns, mix in bases:
             estimators = [adjustment.estimator(weight, treated) for weight in weights]
-            for together in [list(outcomes)] if joint == "all" else [[each] for each in outcomes]:
+            for together in [list(adjusted)] if joint == "all" else [[each] for each in adjusted]:
                 scores = [each(adjusted[index]) for index in together for each in estimators]
                 means = np.stack([each.estimate(segments) for each in scores], axis=1)
                 _place(found.estimate, together, columns, means if mix is None else means @ mix)
@@ -191,20 +200,20 @@ class Evaluator:
         self,
         found: Estimates,
         model: SampleModel,
-        outcomes: dict[int, Floats],
+        outcomes: Sequence[Floats],
+        adjusted: dict[int, Outcome],
         weights: dict[int, Weight],
+        treated: Flags,
     ) -> None:
         """Fill in what decides `reliable`."""
         question, segments = self.question, model.sample.segments
         has_variance = question.variance is not None
         if not (has_variance or question.covariates):
             return
-        sums = {
-            column: model.degrees.sums(each) for column, each in weights.items() if has_variance
-        }
-        for index, values in outcomes.items():
-            outcome = take(values, model.sample.rows)
-            mean, kurtosis = segments.mean(outcome), excess_kurtosis(outcome, segments)
+        sizes = {}
+        for index in adjusted:
+            outcome = take(outcomes[index], model.sample.rows)
+            mean, sizes[index] = segments.mean(outcome), segments.mean(np.abs(outcome))
             for column, weight in weights.items():
                 place = np.s_[:, index, column]
                 found.overfitted[place] = is_overfitted(
@@ -213,10 +222,15 @@ class Evaluator:
                     found.variance[place],
                 )
                 if has_variance:
-                    found.df[place] = np.where(segments.n > 0, sums[column].df(question), np.nan)
-                    found.too_few_events[place] = sums[column].too_few_events(kurtosis)
                     found.no_comparison[place] = ~model.variance.has_comparison
             found.clear_rounding(index, list(weights), mean)
+        if not has_variance:
+            return
+        residuals = {index: model.residual_sums(each, treated) for index, each in adjusted.items()}
+        for column, weight in weights.items():
+            sums = model.loads.sums(weight)
+            judge_intervals(found, column, question, weight, sums, residuals)
+            judge_variation(found, column, weight, sums, sizes)
 
 
 def observed_rows(outcome: Floats) -> Flags | None:

@@ -44,9 +44,23 @@ _OVERFITTED = (
     "they absorb part of the effect. Use fewer, and no indicators of the groups that share "
     "treatments"
 )
+_UNREACHED = (
+    "no randomized unit reaches an averaged one, so the data say nothing of any policy. Check the "
+    "direction of the edges: the source influences the target"
+)
+_NO_VARIATION = (
+    "the standard error is 0, which shows no certainty: the outcome does not vary or is fitted "
+    f"exactly, or the {arg('order')} and influence sets assume that this effect is 0. Check the "
+    "outcome, or pool segments until it has some events"
+)
 _FEW_EVENTS = (
-    "the outcome is so rare or skewed that a handful of units decide the estimate. Cap extreme "
-    "values, pool segments, or use a target nearer the design"
+    "the outcome is so rare or skewed that a handful of randomized units decide the estimate. Cap "
+    "extreme values, or pool segments"
+)
+_SKEWED = (
+    "the outcome is too rare or skewed for so small an arm or such uneven weights, so small "
+    "p-values come too often, on one side. Cap extreme values, pool segments, or use a target "
+    "nearer the design"
 )
 _FEW_DF = (
     f"df is below {RELIABLE_DF}: a few large weights, hubs or groups decide the estimate, and the "
@@ -110,12 +124,15 @@ def causes_of(found: Estimates, has_variance: bool) -> dict[str, Flags]:
     usual = {
         "no row is left to average": found.n == 0,
         OVERFLOW: ~np.isfinite(computed),
+        _UNREACHED: found.unreached,
         UNCENTRED: found.uncentred,
         _NO_COMPARISON: found.no_comparison,
+        _NO_VARIATION: found.no_variation,
         _FEW_DF: found.df < RELIABLE_DF,
         _OVERFITTED: found.overfitted,
         _FEW_EVENTS: found.too_few_events,
         _SPOILED: found.spoiled,
+        _SKEWED: found.skewed,
     }
     return found.causes | {
         key: flags | found.causes.get(key, False) for key, flags in usual.items()

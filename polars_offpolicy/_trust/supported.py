@@ -7,12 +7,14 @@ from copy import copy
 
 import numpy as np
 
-from polars_offpolicy._arrays import Floats, take
+from polars_offpolicy._arrays import Floats
+from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
+from polars_offpolicy._engine.reliability import judge_intervals
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, WorkLimitError
 from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.question import Policy
-from polars_offpolicy._variance.degrees import RELIABLE_DF, excess_kurtosis
+from polars_offpolicy._variance.degrees import RELIABLE_DF
 
 _STEPS = 100
 _STRIDE = 5
@@ -56,12 +58,15 @@ def _degrees(evaluator: Evaluator, estimand: Estimand, probability: float) -> Fl
         return df
     if not weight.terms:
         return df + np.nan
+    treated = evaluator.table.treated
     for index, outcome in enumerate(evaluator.table.outcomes):
         model = evaluator.model(observed_rows(outcome), weight.possible)
-        sample = model.sample
-        if sample.n_rows:
-            sums = model.degrees.sums(weight)
-            kurtosis = excess_kurtosis(take(outcome, sample.rows), sample.segments)
-            usable = (sample.segments.n > 0) & ~sums.too_few_events(kurtosis)
-            df[:, index] = np.where(usable, sums.df(evaluator.question), 0)
+        if model.sample.n_rows:
+            found = Estimates((len(df), 1, 1))
+            found.n[:, 0, 0] = model.sample.segments.n
+            residuals = model.residual_sums(model.adjustment.outcome(outcome), treated)
+            sums = model.loads.sums(weight)
+            judge_intervals(found, 0, evaluator.question, weight, sums, {0: residuals})
+            is_flagged = (found.n == 0) | found.too_few_events | found.skewed
+            df[:, index] = np.where(is_flagged, 0, found.df)[:, 0, 0]
     return df

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Floats, Ints, Values, take
+from polars_offpolicy._arrays import Floats, Ints, Values, divide, take
 from polars_offpolicy._designs.draws import Draws
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._influence.sets import Sets
@@ -69,6 +69,14 @@ class DependencyGraph:
         if self.visits_pairs or is_short_pass(pair_steps(self.sets), len(self.sets.members)):
             return self._counted()[:, 0]
         return self.sets.largest(self.sets.reach)
+
+    @cached_property
+    def member_parts(self) -> tuple[Ints | None, Floats]:
+        """Each member's segment, and how much of it a sum over members counts: 1, or 0."""
+        sets, segment = self.sets, self.sample.segments.part
+        if segment is not None:
+            segment = np.rint(divide(sets.spread(segment * 1.0), sets.reach)).astype(np.int32)
+        return segment, sets.once(np.sign(sets.reach))
 
     @cached_property
     def overlap_share(self) -> Floats:

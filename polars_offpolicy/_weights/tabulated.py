@@ -28,14 +28,34 @@ class Tabulation:
         self.given_exposure: dict[Term, Floats] = {}
         self.weight = total([self._tabulate(term) for term in terms])
 
-    def moment(self, power: int, about: float = 0.0) -> Floats:
-        """An even moment under the design, for each cell."""
+    def variance(self, mean: float) -> Floats:
+        """The variance under the design, for each cell."""
         weight = self.weight
-        if about:
-            weight = total([weight, Scaled(np.full(len(weight.mantissa), -about))])
+        if mean:
+            weight = total([weight, Scaled(np.full(len(weight.mantissa), -mean))])
         return np.exp(
-            log_sums(self.cells.log_probability + power * weight.log_size(), self.cells.offsets)
+            log_sums(self.cells.log_probability + 2 * weight.log_size(), self.cells.offsets)
         )
+
+    def moments(self, kind: Ints | None = None) -> Moments:
+        """Those that `df` is judged from. Each cell is a kind."""
+        cells, log_size = self.cells, self.weight.log_size()
+
+        def by_arm(power: int) -> Floats:
+            """E[U^power; own treatment], by cell and own treatment."""
+            terms = np.exp(cells.log_probability + (power * log_size if power else 0))
+            signed = terms * np.sign(self.weight.mantissa) if power % 2 else terms
+            return np.add.reduceat(signed, cells.arm_offsets[:-1]).reshape(-1, 2)
+
+        arms = [by_arm(power) for power in range(5)]
+        mean, second, third, fourth = (each.sum(axis=1) for each in arms[1:])
+
+        def of_own(given: Floats, power: int) -> Floats:
+            deviation = divide(given, arms[0]) - given.sum(axis=1, keepdims=True)
+            return (arms[0] * deviation**power).sum(axis=1)
+
+        central = third - 3 * mean * second + 2 * mean**3
+        return Moments(second, fourth, kind, central, of_own(arms[1], 3), of_own(arms[2], 2))
 
     def _tabulate(self, term: Term) -> Scaled:
         cells = self.cells
@@ -70,11 +90,11 @@ class TabulatedWeight(Weight):
 
     @property
     def variance(self) -> Floats:
-        return self._table.moment(2, about=self.mean).take(self._own.cell)
+        return self._table.variance(self.mean).take(self._own.cell)
 
     @cached_property
     def moments(self) -> Moments:
-        return Moments(self._table.moment(2), self._table.moment(4), self._own.cell)
+        return self._table.moments(self._own.cell)
 
     def unidentified(self) -> Flags | None:
         if self.design.is_independent or not self._table.unidentified.any():

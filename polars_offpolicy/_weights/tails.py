@@ -1,8 +1,8 @@
-"""Fourth moments where members differ, from a stand-in set whose members are all alike.
+"""Higher moments where members differ, from a stand-in set whose members are all alike.
 
 An exact fourth moment would need a series in four orders at once. The stand-in has the same
 effective number of members, the same distance from the design and probabilities as lopsided. Its
-exact kurtosis scales the true second moment.
+exact skewness and kurtosis scale the true second moment.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _STEPS_PER_E_FOLD = 8
 
 
 def approximate_moments(design: Randomization, terms: Sequence[Term], second: Floats) -> Moments:
-    """The exact `second` moments, with fourth moments to match."""
+    """The exact `second` moments, with higher moments to match."""
     probability = design.probability
     policies = [probability if term.policy is None else term.policy for term in terms]
     others, other_probabilities = _stand_in(design, terms, policies[0], policies[-1])
@@ -37,7 +37,7 @@ def approximate_moments(design: Randomization, terms: Sequence[Term], second: Fl
     kind, unit = classify(
         len(second), others, design.own_randomized, *other_probabilities, *own_probabilities
     )
-    kurtosis = np.empty(len(unit))
+    shape = np.empty((4, len(unit)))
     chunk_of = offsets_of(others[unit] + 1)[:-1] // _ROWS_PER_CHUNK
     for chunk in np.unique(chunk_of):
         units = unit[chunk_of == chunk]
@@ -53,11 +53,16 @@ def approximate_moments(design: Randomization, terms: Sequence[Term], second: Fl
             replace(term, policy=first if policy is policies[0] else last)
             for term, policy in zip(terms, policies, strict=True)
         ]
-        table = Tabulation(cells, alike)
-        kurtosis[chunk_of == chunk] = divide(table.moment(4), table.moment(2) ** 2)
-    found = np.nan_to_num(kurtosis, nan=np.inf)[kind]
-    # Where the stand-in cannot have the exposure, take the kurtosis of a scaled indicator.
-    return Moments(second, second**2 * np.where(found > 0, found, np.maximum(second, 3)), None)
+        found = Tabulation(cells, alike).moments()
+        higher = np.stack([found.fourth, found.third, found.own_third, found.own_square_variance])
+        shape[:, chunk_of == chunk] = divide(higher, found.second ** np.c_[[2, 1.5, 1.5, 2]])
+    kurtosis = np.nan_to_num(shape[0], nan=np.inf)
+    # Where the stand-in cannot have the exposure, take the shape of a scaled indicator.
+    lacking, indicator = kurtosis == 0, np.full(len(unit), 3.0)
+    if lacking.any():
+        np.fmax.at(indicator, kind, second)
+        kurtosis[lacking], shape[1, lacking] = indicator[lacking], np.sqrt(indicator[lacking])
+    return Moments(np.ones(len(unit)), kurtosis, kind, *shape[1:], scale=np.sqrt(second))
 
 
 def _stand_in(

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, take
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
 from polars_offpolicy._weights.order_one import FirstOrder, order_one_weight, term_shifts
@@ -18,11 +18,25 @@ from polars_offpolicy._weights.rules import UNKNOWN, Rule
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """E U^2 and E U^4 for each kind of unit."""
+    """Moments of the weight U under the design, for each kind of unit.
+
+    Attributes:
+        second: E U^2.
+        fourth: E U^4.
+        kind: By unit; None if each is a kind of its own.
+        third: The third central moment.
+        own_third: That of E[U | own treatment].
+        own_square_variance: The variance of E[U^2 | own treatment].
+        scale: By unit, a factor on the weight of its kind.
+    """
 
     second: Floats
     fourth: Floats
     kind: Ints | None
+    third: Values = 0.0
+    own_third: Values = 0.0
+    own_square_variance: Values = 0.0
+    scale: Floats | None = None
 
 
 class Weight(ABC):
@@ -137,4 +151,4 @@ class NoWeight(Weight):
 
     @property
     def moments(self) -> Moments:
-        return Moments(self.variance, self.variance, None)
+        return Moments(np.zeros(1), np.zeros(1), np.zeros(self.design.table.n_units, np.int32))

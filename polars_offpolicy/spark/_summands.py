@@ -8,9 +8,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import IntegerType, StructField, StructType
 
 from polars_offpolicy._arrays import positions, take
-from polars_offpolicy._variance.degrees import moment_columns
 from polars_offpolicy._variance.graph import mean_out_degree
 from polars_offpolicy.spark._bucket import Bucket, Whole
+from polars_offpolicy.spark._degrees import moment_columns
 from polars_offpolicy.spark._frames import to_vectors, vector_fields
 from polars_offpolicy.spark._ties import Ties
 

@@ -13,10 +13,10 @@ from pyspark.sql import functions as sql
 from polars_offpolicy._arrays import Flags, Floats, distinct, divide
 from polars_offpolicy._influence.sets import sums_by
 from polars_offpolicy._variance.covariance import ALL_OVERLAP, Covariance, is_centred_for
-from polars_offpolicy._variance.degrees import HUB_LOADS, MOMENTS, Sums, hub_loads, row_loads
 from polars_offpolicy._variance.hac import hac_of_sums, leverage_factor
 from polars_offpolicy.spark._bucket import Whole
 from polars_offpolicy.spark._cache import Cache
+from polars_offpolicy.spark._degrees import HUB_LOADS, MOMENTS, Sums, hub_loads, row_loads
 from polars_offpolicy.spark._frames import from_vectors, sum_by_segment, to_vectors
 from polars_offpolicy.spark._ties import Ties
 

@@ -61,9 +61,10 @@ def test_a_rare_outcome_under_a_rare_treatment():
 
 
 @pytest.mark.parametrize("adjust", ["center", "hajek"])
-def test_a_constant_outcome_is_not_significant(adjust):
-    row = effect(COINS < 0.5, np.full(N, 19.99), adjust=adjust)
-    assert (row["estimate"], row["p_value"]) == (0, 1)
+def test_a_constant_outcome_is_neither_significant_nor_certain(adjust):
+    with pytest.warns(op.UnreliableWarning, match="does not vary"):
+        row = effect(COINS < 0.5, np.full(N, 19.99), adjust=adjust)
+    assert (row["estimate"], row["p_value"], row["reliable"]) == (0, 1, False)
 
 
 @pytest.mark.parametrize("adjust", ["center", "none"])
