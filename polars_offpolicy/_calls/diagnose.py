@@ -66,6 +66,7 @@ def diagnose(
         `negative_share`, `influence_size_mean`, `influence_size_max`, `overlap_degree`,
         `n_effective`, `variance_bound`, `variance_bound_unitwise`, the `df` and `reliable` of
         `transport`, and the range of reliable targets, `supported_low` to `supported_high`.
+        With "auto" among the orders, `complete_share` is the share of units at complete order.
     """
     given: list[Any] = list(order) if is_several(order) else [order]  # type: ignore[arg-type]
     if not given:
@@ -103,7 +104,7 @@ def diagnose(
     orders = [each.order for each in questions]
     for each in orders:
         model.check(each)
-    bound, schema = number(outcome_bound, "outcome_bound", above=0), schema_of(question)
+    bound, schema = number(outcome_bound, "outcome_bound", above=0), schema_of(question, orders)
     return deliver(
         frame, schema, lambda _: diagnostics(prepare(frame, question), schema, orders, model, bound)
     )

@@ -62,7 +62,8 @@ def transport(
         unit: The id that edges refer to.
         influence: Who can affect whom; None means nobody affects another.
         order: What each outcome may depend on: its "own" treatment, interactions of up to so
-            many treatments, anything in its set ("complete"), or a `Support`.
+            many treatments, anything in its set ("complete"), or a `Support`. "auto" gives each
+            unit the highest order that costs little precision.
         estimand: "mean", "treated", "control", "direct", "indirect", "total", a `Derivative`,
             `Exposure` or `Contrast`, or a list of them.
         baseline: A policy whose value is subtracted.

@@ -57,7 +57,8 @@ def weights(
         The input columns, then `weight`, its exact `weight_variance` under the design, and
         `influence_size`. With an outcome also `contribution`, whose (weighted) mean is the
         estimate. Several outcomes, estimands or targets are stacked, in that order, and named
-        in `outcome`, `estimand` and `policy`.
+        in `outcome`, `estimand` and `policy`. Under `order="auto"`, `order` is each unit's own; a
+        complete weight has that of the number of randomization units in the set.
     """
     question = ask(
         frame,
@@ -106,6 +107,7 @@ def added_columns(question: Question, estimand: IntoEstimands, target: IntoPolic
         "weight": pl.Float64,
         "weight_variance": pl.Float64,
         "influence_size": pl.Int64,
+        **({"order": pl.Int64} if question.order == "auto" else {}),
         **({"contribution": pl.Float64} if question.outcomes else {}),
     }
 
@@ -142,13 +144,15 @@ def _weight_columns(table: Table, weight: Weight, policy: str) -> pl.DataFrame:
     if overflowed.any():
         cautions.warn_of_overflow(policy, table.name_units(overflowed))
     columns = {"weight": values, "weight_variance": weight.variance}
+    if weight.orders is not None:
+        columns["order"] = weight.orders
     return pl.DataFrame(
         {
             name: take(np.where(possible, each, np.nan), table.unit_of_row)
             for name, each in columns.items()
         },
         nan_to_null=True,
-    )
+    ).cast({"order": pl.Int64} if "order" in columns else {})
 
 
 def _contribution(evaluator: Evaluator, weight: Weight, outcome: Floats) -> pl.Series:

@@ -36,7 +36,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "baseline": {"metavar": "POLICY", "help": "a policy whose value is subtracted"},
     "order": {
         "type": values.order,
-        "help": "own, complete, or the most treatments that interact in one outcome",
+        "help": "own, auto, complete, or the most treatments that interact in one outcome",
     },
     "estimand": _MANY
     | {

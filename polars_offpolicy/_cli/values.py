@@ -53,8 +53,8 @@ def split_commas(texts: Iterable[str]) -> list[str]:
 def order(text: str) -> str | int:
     if text.isdecimal():
         return int(text)
-    if text.lower() not in ("own", "complete"):
-        raise ArgumentTypeError(f"{text!r} is not own, complete or a whole number")
+    if text.lower() not in ("own", "auto", "complete"):
+        raise ArgumentTypeError(f"{text!r} is not own, auto, complete or a whole number")
     return text.lower()
 
 

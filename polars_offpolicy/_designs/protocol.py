@@ -137,6 +137,11 @@ class Randomization(ABC):
     # What all designs share.
 
     @cached_property
+    def set_sizes(self) -> Ints:
+        """The number of randomization units in each unit's set."""
+        return take(self.sets.sizes, self.sets.set_of)
+
+    @cached_property
     def largest_set(self) -> int:
         """The most randomization units in any influence set."""
         return int(self.sets.sizes.max())

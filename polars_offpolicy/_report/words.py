@@ -126,6 +126,8 @@ def _order(question: Question) -> str:
         return "Each outcome holds only the products of treatments that were listed." + risk
     if order == "complete":
         return "In any way at all. That is the safest assumption, and gives the widest intervals."
+    if order == "auto":
+        return "In any way for units with small influence sets, and simply for the others." + risk
     if order == "own":
         return "They do not: only a unit's own treatment moves its outcome." + risk
     if order == 1:

@@ -41,11 +41,11 @@ _RESULTS = {
 _ROUNDED_ZERO = 1e-12
 
 
-def schema_of(question: Question) -> pl.Schema:
+def schema_of(question: Question, orders: Sequence[Order]) -> pl.Schema:
     """The columns of the result."""
-    return summary_schema(
-        question, ({"outcome": pl.String} if question.outcomes else {}) | _RESULTS
-    )
+    first = {"outcome": pl.String} if question.outcomes else {}
+    last = {"complete_share": pl.Float64} if "auto" in orders else {}
+    return summary_schema(question, first | _RESULTS | last)
 
 
 def diagnostics(
@@ -71,6 +71,7 @@ def diagnostics(
             2, 3, 1, 0, 4
         )
         for name in by_order[0][0]
+        if name in schema.names()[len(question.keys) :]
     }
     for name in ("variance_bound", "variance_bound_unitwise"):
         values[name] *= outcome_bound * outcome_bound
@@ -92,7 +93,7 @@ def _columns(
     targets, weights = evaluator.question.targets, evaluator.weights(estimand)
     cautions.check_exposures(evaluator.table, estimand, weights)
     found = evaluator.run(weights, targets)
-    columns = {name: np.full(found.n.shape, np.nan) for name in _MEASURES}
+    columns = {name: np.full(found.n.shape, np.nan) for name in (*_MEASURES, "complete_share")}
     for outcome, column, overlap in overlaps.each(weights):
         distance = _distance(omitted, estimand, targets[column], weights[column])
         for name, values in _measures(overlap, weights[column], distance).items():
@@ -135,6 +136,7 @@ def _measures(overlap: Overlap, weight: Weight, distance: OmittedDistance) -> di
         "negative_share": segments.mean(
             (take(weight.values(sample.table.treated), unit) < -_ROUNDED_ZERO) * 1.0
         ),
+        "complete_share": segments.mean(take(weight.is_complete, unit) * 1.0),
         "influence_size_mean": segments.mean(sizes),
         "influence_size_max": largest(segments, sizes),
         "overlap_degree": overlap.degree,

@@ -46,6 +46,12 @@ class Wider:
 
     def check(self, order: Order) -> None:
         """Refuse an order that the wider model does not contain."""
+        if order == "auto" and self.order_beside(order) != "complete":
+            name = "wider" if self.influence is None else "wider_order"
+            raise OffPolicyError(
+                f"{arg('order', 'auto')} keeps every order for some units, so only "
+                f"{arg(name, 'complete')} is wider."
+            )
         if not isinstance(order, Support) and rank(self.order_beside(order)) < rank(order):
             name = "wider" if self.influence is None else "wider_order"
             raise OffPolicyError(
@@ -101,8 +107,8 @@ def widen(
 
 
 def rank(order: str | int) -> float:
-    """Orders as numbers that compare."""
-    return order if isinstance(order, int) else {"own": 0, "complete": inf}[order]
+    """Orders as numbers that compare. "auto" counts as the least that it gives a unit."""
+    return order if isinstance(order, int) else {"own": 0, "auto": 1, "complete": inf}[order]
 
 
 def _degree(given: object, role: str, also: str = "") -> Degree:

@@ -9,7 +9,7 @@ import polars.selectors as cs
 
 from polars_offpolicy._designs.term import score
 from polars_offpolicy._errors import OffPolicyError
-from polars_offpolicy._parts import api
+from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import probability_of
 from polars_offpolicy._question.orders import Support, checked_order
@@ -65,6 +65,11 @@ def _combine(shifts: pl.Expr, ratios: pl.Expr, order: object, own: IntoColumn | 
     if isinstance(order, Support):
         raise OffPolicyError(
             f"The aggregation takes no {api('Support')}. Use {api('weights')} for one."
+        )
+    if order == "auto":
+        raise OffPolicyError(
+            f"{arg('order', 'auto')} compares all units, and the aggregation sees one at a time. "
+            f"Use {api('weights')}."
         )
     if order == "complete":
         return ratios.log().sum().exp()

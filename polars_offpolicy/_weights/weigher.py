@@ -17,6 +17,7 @@ from polars_offpolicy._question.estimands import Derivative, Estimand
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._weights.multiplied import MultipliedWeight
+from polars_offpolicy._weights.per_unit import per_unit_weight
 from polars_offpolicy._weights.support import Products, SupportWeight
 from polars_offpolicy._weights.tabulated import TabulatedWeight
 from polars_offpolicy._weights.terms import at_order, check_estimand, terms_of
@@ -71,7 +72,11 @@ class Weigher:
         A handful of unidentified units leave the average, unless the weight is `part_of` another
         whose units are already settled.
         """
-        weight = self._build(terms)
+        if self.order == "auto":
+            settled = None if part_of is None else part_of.orders
+            weight = per_unit_weight(self.design, terms, self._build, settled)
+        else:
+            weight = self._build(terms)
         lacking = weight.unidentified()
         if lacking is None or not lacking.any():
             return weight

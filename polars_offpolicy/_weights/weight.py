@@ -46,6 +46,7 @@ class Weight(ABC):
         self.design = design
         self.terms = tuple(terms)
         self.identified: Flags | None = None
+        self.orders: Ints | None = None  # by unit, under order="auto"
         self.mean = float(sum(term.mean for term in terms))
 
     def values(self, treated: Flags) -> Floats:
@@ -59,6 +60,16 @@ class Weight(ABC):
         """Whether the weight is cut at order 1, under independent treatments."""
         is_cut = all(term.degree == 1 and term.exposure is None for term in self.terms)
         return self.design.is_independent and is_cut
+
+    @property
+    def is_complete(self) -> Flags:
+        """The units whose order leaves out no interaction in their set."""
+        sizes = self.design.set_sizes
+        if self.orders is not None:
+            return self.orders >= sizes
+        cut = [term for term in self.terms if term.policy is not None]
+        degrees = (1 if term.alone else term.degree or np.inf for term in cut)
+        return sizes <= min(degrees, default=np.inf)
 
     @abstractmethod
     def _values(self, treated: Flags) -> Floats:
