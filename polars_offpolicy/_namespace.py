@@ -18,6 +18,7 @@ from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.vcov import vcov
 from polars_offpolicy._calls.weights import weights
 from polars_offpolicy._decisions.multiplicity import adjust_p
+from polars_offpolicy._result.brief import summary
 from polars_offpolicy._weights.expression import weight, weight_variance
 
 
@@ -52,6 +53,7 @@ class FrameNamespace(_Namespace):
     best_policy = _method(best_policy)
     vcov = _method(vcov)
     adjust_p = _method(adjust_p)
+    summary = _method(summary)
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """An Altair chart of a result; see `polars_offpolicy.plot`."""
