@@ -54,7 +54,7 @@ def order(text: str) -> str | int:
     if text.isdecimal():
         return int(text)
     if text.lower() not in ("own", "auto", "complete"):
-        raise ArgumentTypeError(f"{text!r} is not own, auto, complete or a whole number")
+        raise ArgumentTypeError(f"{text!r} is not own, complete or a whole number, nor auto")
     return text.lower()
 
 

@@ -80,7 +80,7 @@ class Omitted:
         return OmittedDistance(np.sum(squares, axis=0), np.sqrt(squares).sum(axis=0))
 
     def _part(self, terms: Sequence[Term], whole: Weight) -> Weight:
-        return self._narrow.weigh(terms, "One exposure", part_of=whole)
+        return self._narrow.weigh(terms, "One exposure", part_of=whole, orders=whole.orders)
 
     def _square(self, estimand: Estimand, target: Policy, narrow: Weight, whole: Weight) -> Floats:
         if narrow.terms[0].counts:

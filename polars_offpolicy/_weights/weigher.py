@@ -7,7 +7,7 @@ from copy import copy
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats
+from polars_offpolicy._arrays import Flags, Floats, Ints
 from polars_offpolicy._designs.layout import Layout
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
@@ -66,15 +66,21 @@ class Weigher:
             for target in targets
         ]
 
-    def weigh(self, terms: Sequence[Term], subject: str, part_of: Weight | None = None) -> Weight:
+    def weigh(
+        self,
+        terms: Sequence[Term],
+        subject: str,
+        part_of: Weight | None = None,
+        orders: Ints | None = None,
+    ) -> Weight:
         """The weight of a sum of terms. `subject` names it if the design does not identify it.
 
         A handful of unidentified units leave the average, unless the weight is `part_of` another
-        whose units are already settled.
+        whose units are already settled. Under order="auto" a part chooses its own `orders` unless they
+        are given, since an order that is free in a difference may be dear in its parts.
         """
         if self.order == "auto":
-            settled = None if part_of is None else part_of.orders
-            weight = per_unit_weight(self.design, terms, self._build, settled)
+            weight = per_unit_weight(self.design, terms, self._build, orders)
         else:
             weight = self._build(terms)
         lacking = weight.unidentified()

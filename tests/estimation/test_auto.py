@@ -123,6 +123,14 @@ def test_hajek_normalises_the_same_weights(sim):
     assert found == pytest.approx(np.average(weights["y"], weights=weights["weight"]))
 
 
+def test_a_lift_divides_by_a_baseline_of_its_own_orders(sim):
+    def estimate(**options):
+        return op.transport(sim.units, "y", **asked_of(sim, **options))["estimate"].item()
+
+    lift = estimate(target=1, baseline=0, relative=True)
+    assert lift == pytest.approx(estimate(target=1, baseline=0) / estimate(target=0))
+
+
 def test_the_bias_bound_counts_only_what_each_unit_omits(sim):
     weights = op.weights(sim.units, **asked_of(sim))
     omitted = (
