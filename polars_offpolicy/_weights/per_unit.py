@@ -12,7 +12,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, positions, take
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
 from polars_offpolicy._influence.sample import Averages
@@ -101,13 +101,24 @@ class PerUnitWeight(Weight):
 
     @cached_property
     def moments(self) -> Moments:
-        found = [weight.moments for weight, _ in self._parts]
-        by_unit = {
-            name: self._gather([take(getattr(each, name), each.kind) for each in found])
+        """The parts' kinds of unit, laid end to end."""
+        found, count = [weight.moments for weight, _ in self._parts], self.design.table.n_units
+        starts = np.cumsum([0, *(len(each.second) for each in found)])
+        kinds = [
+            positions(each.kind, count) + start for each, start in zip(found, starts, strict=False)
+        ]
+        used, kind = distinct(self._gather(kinds).astype(np.int64))
+        by_kind = {
+            name: np.concatenate(
+                [np.broadcast_to(getattr(each, name), len(each.second)) for each in found]
+            )[used]
             for name in (field.name for field in fields(Moments))
-            if name != "kind"
+            if name not in ("kind", "scale")
         }
-        return Moments(**by_unit, kind=None)
+        scale = None
+        if any(each.scale is not None for each in found):
+            scale = self._gather([1.0 if each.scale is None else each.scale for each in found])
+        return Moments(**by_kind, kind=kind, scale=scale)
 
     def unidentified(self) -> Flags | None:
         found = [weight.unidentified() for weight, _ in self._parts]
@@ -118,7 +129,7 @@ class PerUnitWeight(Weight):
         """All orders share it."""
         return self._parts[0][0].first_order
 
-    def _gather(self, by_part: Sequence[Floats | Flags | bool]) -> Floats:
+    def _gather(self, by_part: Sequence[Ints | float]) -> Floats:
         gathered = np.empty(self.design.table.n_units)
         for values, (_, units) in zip(by_part, self._parts, strict=True):
             gathered[units] = take(values, units)

@@ -76,8 +76,8 @@ class Weigher:
         """The weight of a sum of terms. `subject` names it if the design does not identify it.
 
         A handful of unidentified units leave the average, unless the weight is `part_of` another
-        whose units are already settled. Under order="auto" a part chooses its own `orders` unless they
-        are given, since an order that is free in a difference may be dear in its parts.
+        whose units are already settled. Under order="auto" a part chooses its own `orders` unless
+        they are given, since an order that is free in a difference may be dear in its parts.
         """
         if self.order == "auto":
             weight = per_unit_weight(self.design, terms, self._build, orders)
