@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 INSTALL := $(PYTHON) -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test setup lint java spark-versions bench coverage paper-figure
+.PHONY: demo test setup lint java spark-versions lowest-versions bench coverage paper-figure
 
 demo: .venv/has-core
 	.venv/bin/polars-offpolicy demo
@@ -32,6 +32,13 @@ spark-versions: .venv/has-dev java
 	.venv/spark-4.0/bin/python -m pip install --quiet -e . hypothesis pytest "pyspark[connect]==4.0.0"
 	.venv/spark-4.0/bin/python -m pytest tests/spark
 	TEST_SPARK_CONNECT=1 .venv/spark-4.0/bin/python -m pytest tests/spark
+
+# The core tests with each required library held at its lower bound.
+lowest-versions:
+	python3 -m venv --clear .venv/lowest
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >.venv/lowest/pins.txt
+	.venv/lowest/bin/python -m pip install --quiet -c .venv/lowest/pins.txt . hypothesis pytest
+	.venv/lowest/bin/python -m pytest $(or $(ARGS),tests/estimation tests/simulate tests/spectrum)
 
 bench: .venv/has-core
 	$(PYTHON) -m tests.benchmarks.speed $(ARGS)

@@ -1,12 +1,21 @@
-"""Tables of other libraries, as Polars frames."""
+"""Tables of other libraries as Polars frames, and the entry that every public call shares."""
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+import functools
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ParamSpec, Protocol, TypeVar
+from uuid import UUID
 
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples
+from polars_offpolicy._forks import refuse_forked_worker
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_UUID_PARTS = r"^(.{8})(.{4})(.{4})(.{4})(.{12})$"
 
 
 class ArrowTable(Protocol):
@@ -16,6 +25,18 @@ class ArrowTable(Protocol):
 
 
 IntoFrame = pl.DataFrame | pl.LazyFrame | ArrowTable
+
+
+def accepts_tables(call: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Give a public call each of its tables as a Polars frame, once it is safe to use Polars."""
+
+    @functools.wraps(call)
+    def entry(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        refuse_forked_worker()
+        converted: Any = {name: as_polars(value) for name, value in options.items()}
+        return call(*map(as_polars, arguments), **converted)
+
+    return entry
 
 
 def as_polars(given: Any) -> Any:
@@ -35,10 +56,22 @@ def as_polars(given: Any) -> Any:
             f"This {type(given).__name__} cannot be converted to Polars ({error}). Select only "
             "the columns that are needed."
         ) from error
-    return pl.DataFrame(map(_without_extension, frame))
+    return pl.DataFrame(map(without_extension, frame))
 
 
-def _without_extension(column: pl.Series) -> pl.Series:
+def bytes_as_text(ids: pl.Series) -> pl.Series:
+    """Binary ids as they are written: hexadecimal, with a UUID's hyphens if they are as long."""
+    ids = without_extension(ids)
+    if ids.dtype != pl.Binary:
+        return ids
+    with suppress(pl.exceptions.ComputeError, pl.exceptions.InvalidOperationError):
+        if not (text := ids.cast(pl.String)).str.contains(r"[\x00-\x1f]").any():
+            return text  # some writers store text as bytes
+    return ids.bin.encode("hex").str.replace(_UUID_PARTS, "$1-$2-$3-$4-$5")
+
+
+def without_extension(column: pl.Series) -> pl.Series:
+    """A column of an Arrow extension type, such as UUID, as the values that it stores."""
     return column.ext.storage() if isinstance(column.dtype, pl.BaseExtension) else column
 
 
@@ -59,8 +92,10 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
 def _from_series(values: Any) -> pl.Series:
     if values.dtype.name == "category":
         values = values.astype(object)
+    if values.dtype == object and isinstance(next(iter(values.dropna()), None), UUID):
+        values = values.map(str, na_action="ignore")
     try:
-        return _without_extension(pl.from_pandas(values.rename("values")))
+        return without_extension(pl.Series(pl.from_pandas(values.rename("values"))))
     except (Exception, pl.exceptions.PanicException):
         # PyArrow is absent, or the column mixes types, which must not matter if it is not used.
         cells = values.astype(object).where(values.notna(), None).tolist()

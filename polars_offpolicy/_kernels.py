@@ -6,11 +6,14 @@ Polars calls in from several threads.
 
 from __future__ import annotations
 
+import os
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
@@ -32,9 +35,18 @@ _QUIET_SECONDS = 1.5
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk wherever a folder is writable."""
     try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:
+        compiled = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        # For a zipped package, Numba picks a folder without trying to write to it.
+        _require_writable(compiled.stats.cache_path)
+    except (RuntimeError, OSError):
         return numba.njit(nogil=True, error_model="numpy")(function)
+    return compiled
+
+
+@cache
+def _require_writable(folder: str) -> None:
+    os.makedirs(folder, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
 
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:

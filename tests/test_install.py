@@ -27,6 +27,19 @@ def git_url(_):
     return f"git+{ROOT.as_uri()}"
 
 
+def test_a_zipped_package_runs_with_no_writable_home(tmp_path):
+    archive = shutil.make_archive(tmp_path / "package", "zip", ROOT, "polars_offpolicy")
+    environment = {**os.environ, "PYTHONPATH": archive, "HOME": os.devnull}
+    environment["XDG_CACHE_HOME"] = os.devnull
+    environment.pop("NUMBA_CACHE_DIR", None)
+    code = """import polars as pl, polars_offpolicy._table.lookup as lookup
+print(lookup.__file__, lookup.Lookup(pl.Series([1, 10**9]), None).n_distinct)"""
+    assert run(sys.executable, "-c", code, cwd=tmp_path, env=environment).split() == [
+        f"{archive}/polars_offpolicy/_table/lookup.py",
+        "2",
+    ]
+
+
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_the_readme_example_runs_from_an_install(source, tmp_path):
     site = tmp_path / "site"

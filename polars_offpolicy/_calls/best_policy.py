@@ -14,6 +14,7 @@ from polars_offpolicy._decisions.groups import PolicyGroups
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError, counted
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg, literal
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
@@ -66,6 +67,7 @@ class BestPolicy:
             )
 
 
+@accepts_tables
 def best_policy(
     frame: pl.DataFrame | pl.LazyFrame,
     outcome: IntoColumn,

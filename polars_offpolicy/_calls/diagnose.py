@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -27,6 +28,7 @@ from polars_offpolicy._trust.numbers import number
 from polars_offpolicy._trust.wider import IntoWider, widen
 
 
+@accepts_tables
 def diagnose(
     frame: Frame,
     treatment: IntoColumn,

@@ -11,6 +11,7 @@ from polars_offpolicy._designs.term import Term
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError, counted
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -41,6 +42,7 @@ _RESULTS = {
 _ORDERS_FOR_COMPLETE = 2
 
 
+@accepts_tables
 def order_test(
     frame: Frame,
     outcome: IntoColumns,

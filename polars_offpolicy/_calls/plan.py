@@ -20,6 +20,7 @@ from polars_offpolicy._errors import (
     examples,
     require_choice,
 )
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -61,6 +62,7 @@ _ROW = pl.int_range(pl.len())
 _NOISE, _TREATMENT = _ROW.cast(pl.Float64).alias("noise"), (_ROW < 0).alias("simulated")
 
 
+@accepts_tables
 def plan(
     frame: Frame,
     *,

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -29,6 +30,7 @@ from polars_offpolicy._trust.widening import SensitivitySpec, schema_of, widened
 from polars_offpolicy._trust.wider import IntoWider, widen
 
 
+@accepts_tables
 def sensitivity(
     frame: Frame,
     outcome: IntoColumns,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.metrics import IntoOutcomes
@@ -25,6 +26,7 @@ from polars_offpolicy._result.summary import schema_of, summarise
 CURVE_TARGETS = tuple(step / 20 for step in range(21))
 
 
+@accepts_tables
 def transport(
     frame: Frame,
     outcome: IntoOutcomes,
@@ -110,6 +112,7 @@ def transport(
     return _estimate(frame, question, band=False)
 
 
+@accepts_tables
 def curve(
     frame: Frame,
     outcome: IntoOutcomes,

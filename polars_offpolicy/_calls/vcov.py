@@ -6,6 +6,7 @@ from polars_offpolicy._decisions.covariances import SCHEMA, covariances
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -24,6 +25,7 @@ from polars_offpolicy._question.question import (
 from polars_offpolicy._result.frames import Frame, deliver
 
 
+@accepts_tables
 def vcov(
     frame: Frame,
     outcome: IntoOutcomes,

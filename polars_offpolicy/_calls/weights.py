@@ -10,6 +10,7 @@ from polars_offpolicy._checks.finding import report
 from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import UnreliableWarning, counted, warn
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import label_of
@@ -30,6 +31,7 @@ from polars_offpolicy._table.table import Table, collect
 from polars_offpolicy._weights.weight import Weight
 
 
+@accepts_tables
 def weights(
     frame: Frame,
     treatment: IntoColumn,

@@ -11,13 +11,14 @@ from polars_offpolicy._cli import reading, values
 from polars_offpolicy._cli.units import Units
 from polars_offpolicy._cli.wording import naming
 from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
+from polars_offpolicy._frames import bytes_as_text
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._read.columns import typed
 from polars_offpolicy._read.edges import EdgeColumns, edges_in
 from polars_offpolicy._read.failures import parsing
-from polars_offpolicy._read.identifiers import bytes_as_text, common_id_type
+from polars_offpolicy._read.identifiers import common_id_type
 from polars_offpolicy._read.names import find_column, match_column
 from polars_offpolicy._read.table import Table
 

@@ -10,10 +10,10 @@ import polars as pl
 
 from polars_offpolicy._cli import values
 from polars_offpolicy._errors import OffPolicyError, examples, warn
+from polars_offpolicy._frames import bytes_as_text
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columns import meaningful_columns, typed
 from polars_offpolicy._read.failures import parsing, reason
-from polars_offpolicy._read.identifiers import bytes_as_text
 from polars_offpolicy._read.names import find_column, match_column, match_columns
 from polars_offpolicy._read.table import Table
 

@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, require_choice
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._parts import api
 from polars_offpolicy._result.frames import Frame
 
 Method: TypeAlias = Literal["holm", "bh", "by"]
 
 
+@accepts_tables
 def adjust_p(result: Frame, method: Method = "holm") -> Frame:
     """Add `p_adjusted`, which allows for the number of rows that were tested.
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
+from uuid import UUID
 
 import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.network import ResolvedNetwork, prepare
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -30,6 +32,7 @@ class Influence(InfluenceSpec):
     _prepared: ResolvedNetwork | None = None
 
     @classmethod
+    @accepts_tables
     def from_edges(
         cls,
         edges: pl.DataFrame | pl.LazyFrame | Any,
@@ -53,19 +56,26 @@ class Influence(InfluenceSpec):
         return cls(Network.of(edges, source, target, directed=directed, hops=hops))
 
     @classmethod
+    @accepts_tables
     def from_graph(
-        cls, graph: igraph.Graph, *, id: str | None = "name", hops: int = 1
+        cls, graph: igraph.Graph | Any, *, id: str | None = "name", hops: int = 1
     ) -> Influence:
-        """The same from an igraph graph as it is now, with its own direction.
+        """The same from an igraph or networkx graph as it is now, with its own direction.
 
-        `id` is the vertex attribute that holds the table's ids; None means vertex numbers.
+        `id` is the vertex attribute that holds the table's ids; None means vertex numbers. In
+        networkx, None means the nodes themselves, and so does "name" if no node has one.
         """
         import igraph
 
+        if any(kind.__module__.startswith("networkx.") for kind in type(graph).__mro__):
+            nodes = [str(node) if isinstance(node, UUID) else node for node in graph]
+            graph = igraph.Graph.from_networkx(graph)
+            if id is None or (id == "name" and id not in graph.vs.attributes()):
+                id, graph.vs["name"] = "name", nodes
         if not isinstance(graph, igraph.Graph):
             raise OffPolicyError(
-                f"{arg('graph')} must be an igraph.Graph, not {type(graph).__name__}. Convert it, "
-                f"or use {api('Influence.from_edges')}."
+                f"{arg('graph')} must be an igraph or networkx graph, not {type(graph).__name__}. "
+                f"Convert it, or use {api('Influence.from_edges')}."
             )
         names = _vertex_ids(graph, id)
         ends = np.array(graph.get_edgelist(), dtype=np.int64).reshape(-1, 2)
@@ -91,6 +101,7 @@ class Influence(InfluenceSpec):
         """All units of the experiment: the global inverse-probability weight."""
         return cls(None)
 
+    @accepts_tables
     def prepare(self, ids: pl.Series | Sequence[Any] | NDArray[Any]) -> Influence:
         """Resolve the sets once, for repeated calls on tables of these ids.
 

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, import_extra, require_choice
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._trust.numbers import number
 
@@ -34,6 +35,7 @@ _NEEDS: dict[str, tuple[str, ...]] = {
 }
 
 
+@accepts_tables
 def plot(
     result: pl.DataFrame | pl.LazyFrame,
     *,

@@ -36,8 +36,8 @@ class Columns:
     def __init__(self, frame: pl.DataFrame | pl.LazyFrame, table: str = "table") -> None:
         if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
             raise OffPolicyError(
-                f"The {table} must be a Polars DataFrame or LazyFrame, not "
-                f"{type(frame).__name__}. Convert it with pl.DataFrame(...) or pl.from_pandas(...)."
+                f"The {table} must be a Polars, pandas, PyArrow or DuckDB table, not "
+                f"{type(frame).__name__}. Convert it with pl.DataFrame(...)."
             )
         self.schema = frame.collect_schema()
         self.needed: list[Column] = []

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._frames import as_polars
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Columns, IntoColumn
 from polars_offpolicy._question.estimands import is_whole
@@ -27,6 +28,7 @@ class Support:
     member: IntoColumn = "member"
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "terms", as_polars(self.terms))
         columns = Columns(self.terms, "support table")
         for role in ("unit", "term", "member"):
             columns.one(getattr(self, role), role)

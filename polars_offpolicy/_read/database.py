@@ -14,9 +14,9 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, import_extra, warn
+from polars_offpolicy._frames import bytes_as_text
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.failures import reason
-from polars_offpolicy._read.identifiers import bytes_as_text
 from polars_offpolicy._read.names import tidy_names
 from polars_offpolicy._read.options import ReadOptions
 from polars_offpolicy._read.secrets import without_secrets
@@ -88,9 +88,9 @@ def _sqlite_path(address: str) -> Path:
     return found[0]
 
 
-def _query_sqlite(_: str, path: str, query: str) -> Columns:
+def _query_sqlite(scheme: str, address: str, query: str) -> Columns:
     """SQLite gives each value its own type, and the ADBC driver rounds a column that mixes them."""
-    with closing(sqlite3.connect(Path(path).as_uri() + "?mode=ro", uri=True)) as connection:
+    with closing(sqlite3.connect(Path(address).as_uri() + "?mode=ro", uri=True)) as connection:
         cursor = connection.execute(query)
         names = [column[0] for column in cursor.description or ()]
         values = list(zip(*cursor, strict=True)) or [()] * len(names)

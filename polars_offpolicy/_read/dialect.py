@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -136,7 +136,7 @@ def _separator(text: str, name: str, edge_list: bool) -> str:
 
 def find_table(
     file: File, dialect: Dialect, options: ReadOptions, edge_list: bool
-) -> tuple[Layout, int, list[Row]]:
+) -> tuple[Layout, int, Sequence[Row]]:
     """The layout, whose `first` is a line of the file, the width, and the first rows of data."""
     lines = first_lines(file, options)
     if _declared_separator(lines):

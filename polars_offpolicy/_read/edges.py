@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, counted, examples, warn
+from polars_offpolicy._frames import IntoFrame, accepts_tables
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columns import meaningful_columns, typed
 from polars_offpolicy._read.failures import parsing
@@ -18,7 +19,7 @@ from polars_offpolicy._read.layout import is_number, report_first_row
 from polars_offpolicy._read.matrices import matrix_edges
 from polars_offpolicy._read.names import find_column, fold, match_column, match_columns, unnamed
 from polars_offpolicy._read.options import ReadOptions, listed
-from polars_offpolicy._read.sources import Frame, Source, open_table
+from polars_offpolicy._read.sources import Source, open_table
 from polars_offpolicy._read.table import Table
 
 _ENDS = ("source", "target")
@@ -54,8 +55,9 @@ class EdgeColumns:
             )
 
 
+@accepts_tables
 def read_edges(
-    edges: Source | Frame,
+    edges: Source | IntoFrame,
     source: str | None = None,
     target: str | None = None,
     *,
@@ -172,7 +174,8 @@ def _ends(table: Table, columns: EdgeColumns, keep: list[str]) -> tuple[str, str
         raise OffPolicyError(
             f"{table.name} has {counted(len(names), 'column')} ({examples(names)}). Name the ends "
             f"of the edges with {arg('source')} and {arg('target')}, or the columns of a survey "
-            f"with {arg('respondent')} and {arg('friends')}."
+            f"with {arg('respondent')} and {arg('friends')}. An adjacency matrix needs a square "
+            "of numbers, with the same labels on both sides."
         )
     numeric_name = table.options.header is None and any(map(is_number, names))
     if table.has_header and (table.doubtful_row or numeric_name):

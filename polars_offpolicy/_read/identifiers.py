@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import polars as pl
 
@@ -16,7 +15,6 @@ from polars_offpolicy._read.table import Table
 _RESPELLED = r"^-?((0|[1-9][0-9]*)\.0+|[0-9](\.[0-9]+)?[eE]\+[0-9]+)$"
 _SHORTENED = r"^-?[0-9](\.[0-9]{1,5})?E\+[0-9]+$"  # a spreadsheet's six digits
 _ZERO_FILLED = r"^[1-9][0-9]{14}0+$"  # a spreadsheet keeps fifteen
-_UUID_PARTS = r"^(.{8})(.{4})(.{4})(.{4})(.{12})$"
 _REMEDY = "Export the ids again as text, and do not open the file in a spreadsheet."
 
 
@@ -56,17 +54,6 @@ def _unspelled(text: pl.Expr) -> pl.Expr:
         .then(number.cast(pl.Int64, strict=False).cast(pl.String))
         .otherwise(text)
     )
-
-
-def bytes_as_text(ids: pl.Series) -> pl.Series:
-    """Binary ids as they are written: hexadecimal, with a UUID's hyphens if they are as long."""
-    ids = ids.ext.storage() if isinstance(ids.dtype, pl.BaseExtension) else ids
-    if ids.dtype != pl.Binary:
-        return ids
-    with suppress(pl.exceptions.ComputeError, pl.exceptions.InvalidOperationError):
-        if not (text := ids.cast(pl.String)).str.contains(r"[\x00-\x1f]").any():
-            return text  # some writers store text as bytes
-    return ids.bin.encode("hex").str.replace(_UUID_PARTS, "$1-$2-$3-$4-$5")
 
 
 def check_rounding(table: Table, names: Sequence[str], *, certain: bool) -> None:

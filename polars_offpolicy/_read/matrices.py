@@ -19,35 +19,34 @@ from polars_offpolicy._read.table import Table
 
 # A narrower square may be a short edge list with weights and times.
 _WIDEST_EDGE_LIST = 5
-_ZERO = r"(?i)^\s*(0([.,]0*)?(e\+0+)?|false|na|nan|)\s*$"
-_WORDS = ("", "true", "false", "na", "nan", "null")
+_ZERO = r"(?i)^\s*(0([.,]0*)?(e\+0+)?|false|na|nan|null|-|x|)\s*$"
+_ZERO_OR_ONE = _ZERO + r"|^\s*(1([.,]0*)?(e\+0+)?|true)\s*$"
 _WEIGHT = pl.col("weight")
 
 
 def matrix_edges(table: Table) -> Table | None:
     """The edges of a table, if it is a square of numbers with or without labels."""
     asked, names = table.options.matrix, meaningful_columns(table)
-    if asked is False or len(names) < 3 - bool(asked):
+    flat = not any(dtype.is_nested() or dtype == pl.Binary for dtype in table.schema.values())
+    if asked is False or len(names) < 3 - bool(asked) or not flat:
         return None
-    grid = table.frame.select(table.column(name).cast(pl.String) for name in names)
-    grid = grid.head(len(names) + 2).collect()
-    labelled = _labelled(grid, table.has_header)
-    if labelled:
-        grid, rows, columns = labelled
-        numbers = [str(position) for position in range(grid.height)]
-        cells = pl.DataFrame(dict(zip(numbers, grid, strict=True)))
+    text = table.frame.select(table.column(name).cast(pl.String) for name in names)
+    grid = text.head(len(names) + 2).collect()
+    if labelled := _labelled(grid, table.has_header):
+        square, rows, columns = labelled
+        numbers = [str(position) for position in range(square.height)]
+        cells = pl.DataFrame(dict(zip(numbers, square, strict=True)))
         cells = cells.with_columns(target=pl.Series(rows or numbers)).unpivot(index="target")
         source = pl.col("variable").replace(numbers, columns or numbers)
         cells = cells.select(source=source, target="target", weight="value")
-        weights = cells["weight"].str.strip_chars().drop_nulls()
-        numeric = all(is_number(w) or w.lower() in _WORDS for w in weights.unique().head(100))
-        own = cells.filter(pl.col("source") == pl.col("target"))["weight"].fill_null("0")
-        evident = len(names) > _WIDEST_EDGE_LIST or (
-            grid.height > 2
-            and (own.str.contains(_ZERO).all() or weights.str.contains(r"^[01](\.0*)?$").all())
-        )
-        if asked or (numeric and (evident or (table.has_header and len(names) > grid.height))):
-            return _ties(replace(table, frame=cells.lazy(), casts={}), numbered=not rows)
+        is_own = cells["source"] == cells["target"]
+        weights, own = cells["weight"].filter(~is_own), cells["weight"].filter(is_own)
+        others = weights.filter(~weights.str.contains(_ZERO_OR_ONE)).head(100)
+        numeric = all(map(is_number, others.str.strip_chars()))
+        shaped = own.str.contains(_ZERO).all() or cells["weight"].str.contains(_ZERO_OR_ONE).all()
+        evident = len(names) > _WIDEST_EDGE_LIST or set(grid[:, 0]) == set(names[1:])
+        if asked or (numeric and (evident or (shaped and square.height > 2))):
+            return _ties(replace(table, frame=cells.filter(~is_own).lazy()), numbered=not rows)
     ends = grid[:, :2].select(pl.all_horizontal(pl.all().str.contains(_ZERO)).mean()).item()
     if asked or (not table.has_header and len(names) > 3 and ends and ends > 0.25):
         raise OffPolicyError(
@@ -87,11 +86,11 @@ def _has_numeric_corner(grid: pl.DataFrame) -> bool:
 
 def _ties(cells: Table, *, numbered: bool) -> Table:
     ends = frozenset(["source", "target"])
-    cells = replace(cells, untyped=ends | {"weight"}, without_nulls=frozenset(), doubtful_row=())
+    cells = replace(cells, untyped=ends | {"weight"}, casts={})
     frame = typed(cells, ids=list(ends), numbers=["weight"]).collect()
     frame = frame.with_columns(_WEIGHT.cast(pl.Float64).fill_nan(None))
     ties = frame.filter(_WEIGHT != 0).sort("source", "target")
-    unknown = frame.filter(_WEIGHT.is_null(), pl.col("source") != pl.col("target")).height
+    unknown = frame["weight"].null_count()
     if unknown:
         message = f"{cells.name} has {counted(unknown, 'cell')} with no value, read as no tie."
         warn(message, DroppedRowsWarning)

@@ -11,7 +11,7 @@ from typing import IO, Any
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples
-from polars_offpolicy._frames import IntoFrame, as_polars
+from polars_offpolicy._frames import IntoFrame
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.columnar import open_arrow, open_json, open_parquet
 from polars_offpolicy._read.database import is_uri, open_database
@@ -27,7 +27,6 @@ from polars_offpolicy._read.table import Table
 from polars_offpolicy._read.workbook import open_workbook
 
 Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | IO[bytes]
-Frame = IntoFrame
 
 _OPENERS: dict[str, Callable[[File, ReadOptions], Table]] = {
     "parquet": open_parquet,
@@ -44,7 +43,9 @@ _OPENERS: dict[str, Callable[[File, ReadOptions], Table]] = {
 }
 
 
-def open_table(source: Source | Frame, options: ReadOptions, *, edge_list: bool = False) -> Table:
+def open_table(
+    source: Source | IntoFrame, options: ReadOptions, *, edge_list: bool = False
+) -> Table:
     if isinstance(source, str) and is_uri(source):
         return open_database(source, options)
     if options.query is not None:
@@ -52,15 +53,14 @@ def open_table(source: Source | Frame, options: ReadOptions, *, edge_list: bool 
             f"{arg('query')} needs a database URI as its source, such as "
             "postgresql://host/database or sqlite:///file.db."
         )
-    given = as_polars(source)
-    if isinstance(given, pl.DataFrame | pl.LazyFrame):
-        return Table("the frame", given.lazy(), options)
-    if hasattr(given, "read"):
-        name, content = str(getattr(given, "name", "the stream")), given.read()
+    if isinstance(source, pl.DataFrame | pl.LazyFrame):
+        return Table("the frame", source.lazy(), options)
+    if hasattr(source, "read"):
+        name, content = str(getattr(source, "name", "the stream")), source.read()
         if isinstance(content, str):
             content, options = content.encode(), replace(options, encoding="utf-8")
         return _stacked([_open_file(File(name, content), options, edge_list)], name)
-    named: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    named: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if not named or not all(isinstance(each, str | os.PathLike) for each in named):
         raise OffPolicyError(
             f"Cannot read this {type(source).__name__}. Give a path, a glob, a list of paths, "

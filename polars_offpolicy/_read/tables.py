@@ -7,15 +7,17 @@ from typing import Literal
 
 import polars as pl
 
+from polars_offpolicy._frames import IntoFrame, accepts_tables
 from polars_offpolicy._read.columns import typed
 from polars_offpolicy._read.layout import report_first_row
 from polars_offpolicy._read.names import match_columns
 from polars_offpolicy._read.options import Engine, Format, ReadOptions, listed
-from polars_offpolicy._read.sources import Frame, Source, open_table
+from polars_offpolicy._read.sources import Source, open_table
 
 
+@accepts_tables
 def read(
-    source: Source | Frame,
+    source: Source | IntoFrame,
     query: str | None = None,
     *,
     columns: str | Sequence[str] | None = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._frames import bytes_as_text, without_extension
 from polars_offpolicy._parts import phrase
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
@@ -15,8 +16,11 @@ PLAIN_NUMERAL = r"^(0|-?[1-9][0-9]*)$"
 
 def plain_ids(ids: pl.Series, name: str) -> pl.Series:
     """Ids as Int64, Int128 or String, with no value changed. `name` says where they are from."""
+    ids = without_extension(ids)
     dtype = ids.dtype
-    if dtype in (pl.Categorical, pl.Enum):
+    # Hashes and UUIDs may be too large for any signed integer.
+    too_large = dtype == pl.UInt128 and ids.cast(pl.Int128, strict=False).count() < ids.count()
+    if too_large or dtype in (pl.Categorical, pl.Enum):
         return ids.cast(pl.String)
     if dtype.is_float() or dtype.is_decimal():
         ids = _whole_numbers(ids, name)
@@ -34,6 +38,8 @@ def matchable(named: dict[str, pl.Series]) -> list[pl.Series]:
     dtypes = {ids.dtype for ids in plain.values() if ids.null_count() < len(ids)} or {pl.Int64()}
     if len(dtypes) == 1:
         common = dtypes.pop()
+    elif dtypes == {pl.Binary(), pl.String()}:
+        return [bytes_as_text(ids).cast(pl.String) for ids in plain.values()]
     elif all(dtype.is_integer() for dtype in dtypes):
         common = pl.Int128()
     elif all(dtype.is_integer() or dtype == pl.String for dtype in dtypes):

@@ -10,10 +10,12 @@ from polars_offpolicy._designs.sampling import (
     sampler,
 )
 from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.designs import Design
 
 
+@accepts_tables
 def assign(
     units: pl.DataFrame,
     design: IntoProbabilities | Design,

@@ -22,6 +22,7 @@ from polars_offpolicy._designs.sampling import (
     whole,
 )
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, counted, require_choice
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn
@@ -165,6 +166,7 @@ class Experiment:
         return f"Experiment({self.population}, {self.model}, design={self.design!r})"
 
 
+@accepts_tables
 def experiment(
     n: int | None = None,
     *,

@@ -15,6 +15,7 @@ import polars as pl
 from polars_offpolicy._arrays import Ints
 from polars_offpolicy._designs.sampling import generator, whole
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import probability_of
@@ -54,6 +55,7 @@ def groups(n: int, size: int | Sequence[int] = 5) -> Population:
     return of_groups(np.searchsorted(starts, np.arange(n), side="right"))
 
 
+@accepts_tables
 def from_edges(
     edges: pl.DataFrame | pl.LazyFrame,
     source: IntoColumn = "source",
