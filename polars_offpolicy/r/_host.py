@@ -1,6 +1,6 @@
 """Join Python to R, whichever of the two languages started the process.
 
-Where R started it, Python never evaluates R code. rpy2 releases Python's global interpreter lock
+Where R started it, rpy2 must evaluate no R code. It releases Python's global interpreter lock
 around each call into R, evaluating R code runs R's pending finalizers, and reticulate's finalizers
 free Python objects without taking that lock, which aborts the process. So rpy2's `initr` and
 `rternalize`, which both evaluate R code, are not used there: R is handed a C function to `.Call`.

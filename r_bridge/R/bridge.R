@@ -1,12 +1,15 @@
 # One request to the entry point, and its answer as a value or as R conditions.
 
+# Python supplies this routine, so no library registers it.
+utils::suppressForeignCheck("entry")
+
 ask_python <- function(request) {
   entry <- entry_point()
   request$options <- option_nodes()
   request$released <- session$released
   session$released <- character()
   reply <- new.env(parent = emptyenv())
-  .Call(dontCheck(entry), request, reply)
+  .Call(entry, request, reply)
   response <- reply$response
   if (is.null(response)) {
     rlang::interrupt()

@@ -1,12 +1,11 @@
 # The path of every estimation function. An R twin is its signature, its help page and one line:
 #
-#   new_result(estimate("<Python name>", environment()), "<kind>")
-#   with_columns(frame, estimate("<Python name>", environment(), per_row = TRUE))
-#   new_results(estimate("<Python name>", environment(), parts = names(kinds)), kinds)
+# * For a summary: new_result(estimate("<Python name>", environment()), "<kind>")
+# * For the table plus columns: with_columns(frame, estimate(<the same>, per_row = TRUE))
+# * For several frames: new_results(estimate(<the same>, parts = names(kinds)), kinds)
 #
-# The second is for a function that returns its table plus columns. The third is for one that
-# returns an object: `parts` names its attributes, or its methods that take no argument. A part
-# that is not a frame comes back as text.
+# `parts` names attributes of Python's result, or its methods that take no argument. A part that
+# is not a frame comes back as text.
 
 # Arguments that were left out are not sent, so Python's defaults are the only ones in force.
 estimate <- function(name, caller, per_row = FALSE, several_policies = "target", parts = NULL) {

@@ -24,14 +24,19 @@ check_names_in_order <- function(values, label, table, role) {
     return()
   }
   rows <- attr(table$frame, "row.names")
+  locate <- locator(names)
+  in_order <- function(ids) identical(locate(ids), seq_along(names))
   is_misplaced <- if (is.null(table$ids)) {
-    misplaced_among(names, c(as.list(table$frame), if (!names_in_order(names, rows)) list(rows)))
+    # Without `unit`, any column that holds all of the names may be the ids.
+    columns <- c(as.list(table$frame), if (!in_order(rows)) list(rows))
+    columns <- Filter(function(column) holds_all(column, locate), columns)
+    length(columns) > 0 && !any(vapply(columns, in_order, TRUE))
   } else {
-    !names_in_order(names, table$ids) && any(!is.na(positions_of(names, table$ids)))
+    !in_order(table$ids) && !all(is.na(locate(table$ids)))
   }
   if (is_misplaced) {
     # predict() and the like name their values by row, which may only look like ids.
-    report <- if (names_in_order(names, rows)) caution else fail
+    report <- if (in_order(rows)) caution else fail
     report(
       "`", role, "` is matched to rows by position, but ", label, " is named by ids in another ",
       "order: ", examples(names), ". To match by name, index it with the id column, as in ",
@@ -40,23 +45,19 @@ check_names_in_order <- function(values, label, table, role) {
   }
 }
 
-# Without `unit`, any column that holds all of the names may be the ids.
-misplaced_among <- function(names, columns) {
-  columns <- Filter(function(column) {
-    is.atomic(column) && is.null(dim(column)) && !is.na(positions_of(names, column[1])) &&
-      !anyDuplicated(column) && !anyNA(positions_of(names, column))
-  }, columns)
-  length(columns) > 0 && !any(vapply(columns, names_in_order, TRUE, names = names))
+holds_all <- function(column, locate) {
+  is.atomic(column) && is.null(dim(column)) && !is.na(locate(column[1])) &&
+    !anyDuplicated(column) && !anyNA(locate(column))
 }
 
-names_in_order <- function(names, ids) {
-  identical(positions_of(names, ids), seq_along(names))
-}
-
-# Numbers are compared as numbers, since R may spell 100000 as "1e+05".
-positions_of <- function(names, ids) {
-  if (is.numeric(ids) && !inherits(ids, "integer64")) {
-    return(match(as.vector(unclass(ids)), suppressWarnings(as.numeric(names)), incomparables = NA))
+# A function that finds ids among the names. Numbers are compared as numbers, since R may spell
+# 100000 as "1e+05".
+locator <- function(names) {
+  numbers <- suppressWarnings(as.numeric(names))
+  function(ids) {
+    if (is.numeric(ids) && !inherits(ids, "integer64")) {
+      return(match(as.vector(unclass(ids)), numbers, incomparables = NA))
+    }
+    match(as.character(ids), names)
   }
-  match(as.character(ids), names)
 }

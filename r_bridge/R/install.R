@@ -5,7 +5,7 @@
 #' installing or updating this R package. It also installs reticulate and ggplot2 if they are
 #' missing.
 #'
-#' It needs Python 3.11 or newer on the `PATH`, built with its shared library, and a C compiler.
+#' It needs Python 3.11 or newer on the `PATH`, built with its shared library.
 #'
 #' @param source The folder of a clone of polars-offpolicy. By default the Python package comes from
 #'   the repository and commit that remotes installed this R package from, which needs git.
@@ -43,11 +43,6 @@ install_offpolicy <- function(source = NULL,
 offpolicy_available <- function() {
   tryCatch(!is.null(suppressMessages(entry_point())), offpolicy_error = function(error) FALSE)
 }
-
-debian_remedy <- paste0(
-  "On Debian or Ubuntu an administrator can run:\n",
-  "  sudo apt-get install r-base-dev libtirpc-dev python3-dev python3-venv"
-)
 
 succeeds <- function(command, arguments, ...) {
   suppressWarnings(system2(command, shQuote(arguments), ...)) == 0
@@ -151,7 +146,7 @@ venv_python <- function(venv) {
       unlink(python)
       fail(
         "offpolicy needs Python 3.11 or newer on the PATH, with its shared library and its venv ",
-        "module. ", debian_remedy
+        "module. On Debian or Ubuntu those are in the packages python3-dev and python3-venv."
       )
     }
   }
@@ -164,11 +159,16 @@ venv_python <- function(venv) {
 install_python_packages <- function(python, project) {
   rinterface <- paste0("rpy2-rinterface", if (getRversion() < "4.5") "<3.6.6" else ">=3.6.6")
   pip <- c("-m", "pip", "install", "--quiet", paste0(project, "[r]"), rinterface)
+  if (run_python(python, pip)) {
+    return()
+  }
+  # Without root there may be no compiler or headers, and rpy2's ABI mode needs neither.
+  message("pip failed. Trying again without compiling rpy2.")
+  variables <- Sys.getenv()
+  on.exit(restore_variables(variables))
+  Sys.setenv(RPY2_CFFI_MODE = "ABI")
   if (!run_python(python, pip)) {
-    fail(
-      "pip failed; its message is above. rpy2 needs a C compiler and the headers of R and ",
-      "Python. ", debian_remedy
-    )
+    fail("pip could not install the Python packages; its message is above.")
   }
 }
 

@@ -33,7 +33,11 @@ evaluate_items <- function(table, quosure, role) {
   if (!takes_several || !rlang::is_call(expression, c("c", "list"))) {
     return(spread_item(evaluate_item(table, quosure, role)))
   }
-  parts <- lapply(operands_of(expression), rlang::as_quosure, rlang::quo_get_env(quosure))
+  combined_items(table, expression, rlang::quo_get_env(quosure), role)
+}
+
+combined_items <- function(table, expression, home, role) {
+  parts <- lapply(operands_of(expression), rlang::as_quosure, home)
   aliases <- rlang::names2(parts)
   selects <- any(vapply(lapply(parts, rlang::quo_squash), is_selection, TRUE, table))
   items <- list()

@@ -32,7 +32,7 @@ installing or updating this R package. It also installs reticulate and ggplot2 i
 missing.
 }
 \details{
-It needs Python 3.11 or newer on the \code{PATH}, built with its shared library, and a C compiler.
+It needs Python 3.11 or newer on the \code{PATH}, built with its shared library.
 }
 \examples{
 \dontrun{

@@ -2,7 +2,7 @@ skip_without_python()
 
 people <- transform(users, x_post = y + x, half = id %% 2, mid = id %% 3, side = id > n / 2)
 adjusted <- function(covariates, frame = people) {
-  transport(frame, y, z, 0.5, 1, baseline = 0, covariates = {{ covariates }})$estimate
+  transport(frame, "y", "z", 0.5, 1, baseline = 0, covariates = {{ covariates }})$estimate
 }
 outcomes <- function(outcome) transport(people, {{ outcome }}, z, 0.5, 0.5)$outcome
 segmented <- function(by) transport(people, y, z, 0.5, 0.5, by = {{ by }})
