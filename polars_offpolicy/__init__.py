@@ -15,9 +15,11 @@ from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.vcov import vcov
 from polars_offpolicy._calls.weights import weights
 from polars_offpolicy._decisions.multiplicity import adjust_p
+from polars_offpolicy._designs.arms import Arms
 from polars_offpolicy._designs.blocked import Blocked
 from polars_offpolicy._designs.clustered import Clustered
 from polars_offpolicy._designs.saturation import Saturation
+from polars_offpolicy._designs.two_stage import TwoStage
 from polars_offpolicy._errors import (
     DesignMismatchWarning,
     DroppedRowsWarning,
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from polars_offpolicy._read import read, read_edges
 
 __all__ = [
+    "Arms",
     "BestPolicy",
     "Blocked",
     "Clustered",
@@ -55,6 +58,7 @@ __all__ = [
     "Ratio",
     "Saturation",
     "Support",
+    "TwoStage",
     "UnreliableWarning",
     "WorkLimitError",
     "adjust_p",

@@ -13,6 +13,7 @@ from polars_offpolicy._arrays import Flags, Floats, Ints, Values, first_of, reme
 from polars_offpolicy._designs.block_projection import BlockProjection
 from polars_offpolicy._designs.draws import Draws
 from polars_offpolicy._designs.layout import Layout
+from polars_offpolicy._designs.stages import Stages
 from polars_offpolicy._designs.term import score
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sample import LocalSets, Sample
@@ -41,11 +42,14 @@ class Randomization(ABC):
         randomization_unit: That of each unit, or None if the units are the randomization units.
         first_unit: One unit of each randomization unit, or None likewise.
         randomized: By randomization unit, or None if all are.
-        probability: Of treatment, by randomization unit.
+        arm_probabilities: With three arms or more, what the weights read in place of a `layout`.
+        stages: Likewise where groups were assigned to arms first.
     """
 
     group_noun: ClassVar[str] = "block"
     never_randomized: ClassVar[str] = f"have {arg('design')} probability 0 or 1"
+    arm_probabilities: Floats | None = None
+    stages: Stages | None = None
 
     def __init__(self, table: Table, influence: Sets) -> None:
         self.table, self.influence = table, influence
@@ -60,7 +64,6 @@ class Randomization(ABC):
         self._randomized_units = self._find_randomized()
         self.sets = self._randomization_sets()
         self.randomized: Flags | None = take(self._randomized_units, self.first_unit)
-        self.probability = self._by_randomization_unit(self._stated)
 
     # Checks of the data.
 
@@ -142,6 +145,15 @@ class Randomization(ABC):
         return take(self.sets.sizes, self.sets.set_of)
 
     @cached_property
+    def probability(self) -> Values:
+        """Of treatment, by randomization unit."""
+        return self._by_randomization_unit(self._stated)
+
+    def observed_probability(self, treated: Flags) -> Floats:
+        """By randomization unit, the probability of the treatment that it drew."""
+        return np.where(self.drawn(treated), self.probability, 1 - self.probability)
+
+    @cached_property
     def largest_set(self) -> int:
         """The most randomization units in any influence set."""
         return int(self.sets.sizes.max())
@@ -211,10 +223,14 @@ class Randomization(ABC):
             )
             used = np.where(self.own_randomized, q, 0.5)
             self._require_even(used, self.group, f"A {arg('target')} or {arg('baseline')}", remedy)
-        q = self._by_randomization_unit(q)
-        for known in (self.probability, *self._policies.values()):
-            if known is not None and np.all(np.abs(known - q) <= SAME_POLICY):
-                return known
+        return self._known_policy(self._by_randomization_unit(q), self.probability)
+
+    def _known_policy(self, q: Values, design: Values | None = None) -> Values:
+        for known in (design, *self._policies.values()):
+            # A matrix is a mix of arms, which no probability of treatment equals.
+            is_alike = known is not None and (np.ndim(known) == 2) == (np.ndim(q) == 2)
+            if is_alike and np.all(np.abs(np.subtract(known, q)) <= SAME_POLICY):  # type: ignore[arg-type]
+                return known  # type: ignore[return-value]
         return q
 
     def _find_randomized(self) -> Flags | None:

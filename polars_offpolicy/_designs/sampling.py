@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, Ints, first_of
+from polars_offpolicy._designs.arms import ArmsRandomization
 from polars_offpolicy._designs.protocol import Sampler
 from polars_offpolicy._designs.registry import randomization_of
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._parts import api, arg, literal
+from polars_offpolicy._question.arms import Label, arm_name
 from polars_offpolicy._question.columns import Columns, IntoColumn, IntoColumns
-from polars_offpolicy._question.designs import Design, probability_of
+from polars_offpolicy._question.designs import SUM_TOLERANCE, Design, probability_of
 from polars_offpolicy._question.estimands import is_whole
 
 IntoProbabilities: TypeAlias = float | IntoColumn | pl.Series | Floats | Sequence[float]
@@ -24,7 +26,7 @@ IntoProbabilities: TypeAlias = float | IntoColumn | pl.Series | Floats | Sequenc
 def sampler(
     units: pl.DataFrame, design: IntoProbabilities | Design, share: IntoProbabilities | None
 ) -> Sampler:
-    """Check a design once, for many draws."""
+    """Check a design once, for many draws. Under several arms a draw holds their labels."""
     if share is not None and not takes_share(design):
         raise OffPolicyError(
             f"{arg('share')} is for {api('Blocked')}. Other designs carry their own probabilities."
@@ -32,6 +34,9 @@ def sampler(
     draws = randomization_of(design).sampler
     if not isinstance(design, Design):
         return draws(design, group_codes(units, None), probabilities(units, design, "design"))
+    if design._arms is not None:
+        return _arm_sampler(units, design._arms)
+    design._require_share(isinstance(share, str | pl.Expr) or is_array(share))
     role, given = ("share", share) if design._takes_share else ("probability", design._probability)
     group = group_codes(units, design.by)
     p = per_cluster(probabilities(units, 0.5 if given is None else given, role), group, role)[group]
@@ -41,6 +46,19 @@ def sampler(
     block = per_cluster(group * 1.0, cluster, "by").astype(np.int64)
     by_cluster = draws(design, block, p[first_of(cluster)])
     return lambda rng: by_cluster(rng)[cluster]
+
+
+def _arm_sampler(units: pl.DataFrame, arms: Mapping[Label, float | IntoColumn]) -> Sampler:
+    p = np.stack([probabilities(units, each, "design") for each in arms.values()], axis=1)
+    if wrong := int((np.abs(p.sum(axis=1) - 1) > SUM_TOLERANCE).sum()):
+        raise OffPolicyError(
+            f"The probabilities of the arms in {arg('design')} do not add up to 1 for "
+            f"{counted(wrong, 'unit')}. List every arm, control included."
+        )
+    has_text = any(isinstance(label, str) for label in arms)
+    labels = np.array([arm_name(label) if has_text else label for label in arms])
+    codes = ArmsRandomization.sampler(None, group_codes(units, None), p)
+    return lambda rng: labels[codes(rng)]
 
 
 def takes_share(design: object) -> bool:

@@ -23,7 +23,7 @@ from polars_offpolicy._errors import (
 )
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumns
-from polars_offpolicy._question.designs import Design, probability_of
+from polars_offpolicy._question.designs import SUM_TOLERANCE, Design, probability_of
 
 _MOST_DEVIATIONS = 4
 _ROUNDINGS = {"nearest": np.rint, "down": np.floor, "up": np.ceil}
@@ -64,7 +64,7 @@ class Saturation(Design):
             for share, probability in self.shares.items()
         }
         total = sum(shares.values())
-        if abs(total - 1) > 1e-6:
+        if abs(total - 1) > SUM_TOLERANCE:
             raise OffPolicyError(
                 f"The probabilities in {arg('shares')} add up to {total:g}, not 1. Give each share "
                 f"the probability that a group draws it, as in {literal({0.4: 0.5, 0.8: 0.5})}."
@@ -111,8 +111,9 @@ class SaturationRandomization(ExchangeableRandomization):
             raise OffPolicyError(
                 f"{self._describe(blocks, treated, impossible)}, a count that no saturation gives. "
                 f"Check {arg('shares')} and {arg('rounding')}, and that the table has every unit "
-                "that was randomized. If each unit had a Bernoulli assignment, pass "
-                f"{arg('within', 'bernoulli')}."
+                f"that was randomized. If rows were lost or shares are uneven, use "
+                f"{api('TwoStage')}, which reads the counts from the data. If each unit had a "
+                f"Bernoulli assignment, pass {arg('within', 'bernoulli')}."
             )
         return blocks
 

@@ -55,7 +55,7 @@ class Prepared:
             support, influence = read_support(table, question.order)
         else:
             influence = influence_sets(table, question.influence)
-        self.design = randomization_of(question.design)(table, influence)
+        self.design = randomization_of(question.design, len(question.arms))(table, influence)
         self.design.check(table.treated)
         products = None if support is None else Products.of(support, self.design)
         self._weigher = Weigher(self.design, question.order, products)

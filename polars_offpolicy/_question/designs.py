@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._parts import api, arg, literal
+from polars_offpolicy._question.arms import Label
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
+
+SUM_TOLERANCE = 1e-6  # how far from 1 probabilities may add up
 
 
 class Design:
@@ -28,6 +32,19 @@ class Design:
     def _clusters(self) -> IntoColumns | None:
         """The groups that receive one treatment, unless those are the units."""
         return None
+
+    @property
+    def _arms(self) -> Mapping[Label, float | IntoColumn] | None:
+        """The probability of each arm, where the treatment column names arms."""
+        return None
+
+    @property
+    def _group_arm(self) -> IntoColumn | None:
+        """The column of the groups' arms, where groups were assigned before their units."""
+        return None
+
+    def _require_share(self, is_by_group: bool) -> None:
+        """Refuse a simulation that is not told enough of the shares to treat."""
 
     @property
     def _mean_share(self) -> float | None:

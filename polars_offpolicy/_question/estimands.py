@@ -51,6 +51,7 @@ class Exposure:
         rule: A Boolean expression, row by row, over the columns `own`, `count`, `share`,
             `others` (how many there are) and `size` (`others` + 1).
         label: The name in the `estimand` column.
+        arm: In place of `own` under `Arms`, the unit's own arm.
     """
 
     own: int | None = None
@@ -58,13 +59,16 @@ class Exposure:
     share: Range | float | None = None
     rule: pl.Expr | None = None
     label: str | None = None
+    arm: str | float | None = None
 
     def __post_init__(self) -> None:
         if self.own is not None and (isinstance(self.own, pl.Expr) or self.own not in (0, 1)):
             raise OffPolicyError(
                 f"{arg('own')} must be 0, 1 or {literal(None)}, not {literal(self.own)}. An "
-                f"expression goes in {arg('rule')}."
+                f"expression goes in {arg('rule')}, and the name of an arm in {arg('arm')}."
             )
+        if self.arm is not None and (self.own is not None or not isinstance(self.arm, str | Real)):
+            raise OffPolicyError(f"{arg('arm')} is the name of one arm, in place of {arg('own')}.")
         object.__setattr__(self, "count", _checked_range(self.count, "count", float("inf")))
         object.__setattr__(self, "share", _checked_range(self.share, "share", 1))
         if self.rule is not None:
@@ -133,6 +137,9 @@ def reads_others(exposure: Exposure) -> bool:
 
 def _conditions(exposure: Exposure) -> dict[str, pl.Expr]:
     found = {}
+    if exposure.arm is not None:
+        # It becomes `own` under two arms, and under more the weight reads it.
+        found[f"arm={exposure.arm}"] = pl.col("own").is_not_null()
     if exposure.own is not None:
         found[f"own={int(exposure.own)}"] = pl.col("own") == int(exposure.own)
     for name, ends in (("count", exposure.count), ("share", exposure.share)):

@@ -13,6 +13,7 @@ import polars as pl
 from polars_offpolicy._arrays import Floats
 from polars_offpolicy._errors import OffPolicyError, require_choice
 from polars_offpolicy._parts import api, arg, literal
+from polars_offpolicy._question.arms import Mix, estimand_over, needs_two_arms
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
 from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand
@@ -35,10 +36,10 @@ Unrandomized: TypeAlias = Literal["raise", "hold"]
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Probabilities of treatment: a number, a column, an array by unit, or None for the design."""
+    """Probabilities of treatment: a number, column, array by unit or mix; None for the design."""
 
     label: str
-    probability: float | Column | Floats | None
+    probability: float | Column | Floats | Mix | None
 
     @property
     def number(self) -> float | None:
@@ -58,9 +59,11 @@ class Question:
     per: Column | None
     treatment: Column
     design: Design | None  # None for Bernoulli assignment of units
-    design_probability: float | Column | None  # None where the counts are the design
+    design_probability: float | Column | Mix | None  # None where the counts are the design
     design_groups: tuple[Column, ...]
     design_clusters: tuple[Column, ...]
+    design_arm: Column | None
+    arms: tuple[str, ...]  # empty unless the treatment column names arms
     targets: tuple[Policy, ...]
     baseline: Policy | None
     unit: Column | None
@@ -137,6 +140,7 @@ def ask(
     declared = design if isinstance(design, Design) else None
     require_choice("relative", relative, (False, True))
     metrics, divisor = metrics_of(columns, outcome, allow_ratios), columns.optional(per, "per")
+    arms = _arm_names(frame, declared)
     question = Question(
         schema=columns.schema,
         outcomes=(*(each for one in metrics for each in one.columns), *filter(None, [divisor])),
@@ -148,13 +152,15 @@ def ask(
         design_probability=_design_probability(columns, design),
         design_groups=columns.many(declared.by if declared else None, "design"),
         design_clusters=columns.many(declared._clusters if declared else None, "design"),
-        targets=_targets(columns, target, design),
-        baseline=None if baseline is None else _policy(columns, baseline, "baseline", design),
+        design_arm=columns.optional(declared._group_arm if declared else None, "arm"),
+        arms=arms,
+        targets=_targets(columns, target, design, arms),
+        baseline=None if baseline is None else _policy(columns, baseline, "baseline", design, arms),
         unit=columns.optional(unit, "unit"),
         influence=influence,
         influence_groups=columns.many(influence._groups if influence else None, "influence"),
         order=checked_order(order),
-        estimands=tuple(checked_estimand(each) for each in estimands),
+        estimands=tuple(estimand_over(checked_estimand(each), arms) for each in estimands),
         by=columns.many(by, "by"),
         experiment=columns.many(experiment, "experiment"),
         sample_weight=columns.optional(sample_weight, "sample_weight"),
@@ -190,13 +196,38 @@ def _probability(columns: Columns, given: object, role: str) -> float | Column:
     return probability_of(given, role)
 
 
-def _design_probability(columns: Columns, design: IntoPolicy) -> float | Column | None:
+def _arm_names(frame: pl.DataFrame | pl.LazyFrame, design: Design | None) -> tuple[str, ...]:
+    if design is None or design._arms is None:
+        return ()
+    arms = Mix.of(Columns(frame), design._arms, "design").arms
+    if len(arms) == 1:
+        raise OffPolicyError(
+            f"{arg('design')} gives every unit arm {arms[0]!r}. An experiment has at least two."
+        )
+    return arms
+
+
+def _design_probability(columns: Columns, design: IntoPolicy) -> float | Column | Mix | None:
+    if isinstance(design, Design) and design._arms is not None:
+        return Mix.of(columns, design._arms, "design").simplest()
     stated = design._probability if isinstance(design, Design) else design
     is_counted = stated is None and isinstance(design, Design)
     return None if is_counted else _probability(columns, stated, "design")
 
 
-def _policy(columns: Columns, given: IntoPolicy, role: str, design: IntoPolicy) -> Policy:
+def _policy(
+    columns: Columns, given: IntoPolicy, role: str, design: IntoPolicy, arms: tuple[str, ...]
+) -> Policy:
+    if isinstance(given, Design) and given._arms is not None and given is not design:
+        mix = Mix.of(columns, given._arms, role)
+        if arms:
+            return Policy(mix.label, mix.over(arms).simplest())
+        if not isinstance(design, Design) or design._group_arm is None:
+            raise OffPolicyError(
+                f"{arg(role)} names arms, but {arg('design')} has none. Give it as {api('Arms')} "
+                f"too, or give {arg(role)} as a probability of treatment."
+            )
+        return Policy(mix.label, mix)
     if isinstance(given, Design):
         if not _same(given, design):
             raise OffPolicyError(
@@ -204,6 +235,8 @@ def _policy(columns: Columns, given: IntoPolicy, role: str, design: IntoPolicy) 
                 "probability, a column, an expression, or the experiment's own design."
             )
         return Policy("design", None)
+    if len(arms) > 2:
+        raise needs_two_arms(f"One probability of treatment as {arg(role)}", arms)
     probability = _probability(columns, given, role)
     if isinstance(probability, float):
         return Policy(f"{probability:.12g}", probability)
@@ -232,15 +265,17 @@ def _expressions(given: object) -> list[Any]:
     return [pl.col(item) if isinstance(item, str) else item for item in items]
 
 
-def _targets(columns: Columns, target: Any, design: IntoPolicy) -> tuple[Policy, ...]:
+def _targets(
+    columns: Columns, target: Any, design: IntoPolicy, arms: tuple[str, ...]
+) -> tuple[Policy, ...]:
     if isinstance(target, Mapping):
         policies = [
-            Policy(str(label), _policy(columns, each, "target", design).probability)
+            Policy(str(label), _policy(columns, each, "target", design, arms).probability)
             for label, each in target.items()
         ]
     else:
         listed = target if is_several(target) else [target]
-        policies = [_policy(columns, each, "target", design) for each in listed]
+        policies = [_policy(columns, each, "target", design, arms) for each in listed]
     if not policies:
         raise OffPolicyError(
             f"{arg('target')} is empty. Give at least one policy, such as {arg('target', 0.8)}."
@@ -303,7 +338,7 @@ def _check_estimand(question: Question, estimand: Estimand) -> None:
     if (
         (estimand == "indirect" or isinstance(estimand, Derivative))
         and not question.is_independent
-        and any(policy.probability is None for policy in question.policies)
+        and any(isinstance(policy.probability, Mix | None) for policy in question.policies)
     ):
         raise OffPolicyError(
             "Indirect effects and derivatives move one unit's probability at a time, which "

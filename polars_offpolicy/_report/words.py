@@ -5,6 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from polars_offpolicy._errors import counted
+from polars_offpolicy._question.arms import Mix
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Question
@@ -93,6 +94,7 @@ def _names(columns: tuple[Column, ...]) -> str:
 
 def _design(question: Question) -> str:
     p = question.design_probability
+    p = p.probabilities[p.arms[-1]] if isinstance(p, Mix) else p
     stated = f"in {_names((p,))}" if isinstance(p, Column) else f"of {(p or 0) * 100:.4g}%"
     if question.design is None:
         return f"Each unit was treated independently, with a probability {stated}."

@@ -13,6 +13,7 @@ from polars_offpolicy._designs.term import Term, levels_of
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import Question
+from polars_offpolicy._scores.calibration import calibrated
 from polars_offpolicy._scores.centring import Centring
 from polars_offpolicy._scores.covariates import Regression
 from polars_offpolicy._scores.estimators import Outcome, Scores, centred, hajek, horvitz_thompson
@@ -59,6 +60,12 @@ class Adjustment:
 
     def estimator(self, weight: Weight, treated: Flags) -> Callable[[Outcome], Scores]:
         """Evaluate a weight at an assignment, once for all outcomes."""
+        estimator, calibrations = self._estimator(weight, treated), [*weight.calibrations(treated)]
+        if not calibrations:
+            return estimator
+        return lambda outcome: calibrated(estimator(outcome), calibrations, self.sample)
+
+    def _estimator(self, weight: Weight, treated: Flags) -> Callable[[Outcome], Scores]:
         if self._question.adjust == "hajek":
             levels = [
                 (level.sign, self._derivatives(level, weight, treated))
@@ -68,7 +75,7 @@ class Adjustment:
         values = take(weight.values(treated), self.sample.unit)
         if self._centring is None:
             return lambda outcome: horvitz_thompson(outcome, values)
-        correction = self._centring.correction(weight.first_order, treated)
+        correction = self._centring.correction(weight.first_order_at(treated), treated)
         return lambda outcome: centred(outcome, values, weight.mean, correction)
 
     def linearised(self, scores: Sequence[Scores]) -> Linearised:

@@ -27,7 +27,7 @@ from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import score
 from polars_offpolicy._influence.sample import Averages, Sample
 from polars_offpolicy._influence.sets import Sets, sums_by
-from polars_offpolicy._weights.order_one import FirstOrder
+from polars_offpolicy._weights.order_one import FirstOrder, ObservedShifts
 
 EVERYONE = 1 - 1e-9
 
@@ -66,10 +66,21 @@ class Centring:
 
     def correction(self, first: FirstOrder, treated: Flags) -> Floats:
         """What is added to each row's weight."""
+        if isinstance(first, ObservedShifts):
+            return self._observed_correction(first)
         shift = first.common_shift()
+        if shift == 0:
+            return np.zeros(self._sample.n_rows)
         if shift is None:
             return self._correction(first, treated)
         return shift * self._unit_correction(treated)
+
+    def _observed_correction(self, first: ObservedShifts) -> Floats:
+        sets, inverse = self._local.sets, self._inverse_unreached
+        correction = sets.sum(self._shifts_by_member(first, first.own) * inverse)
+        if np.ndim(first.fixed):
+            correction -= take(first.fixed, self._sample.unit) * sets.largest(inverse)
+        return correction
 
     @remember_last
     def _unit_correction(self, treated: Flags) -> Floats:

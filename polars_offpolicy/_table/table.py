@@ -11,9 +11,13 @@ import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, positions, take
 from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._parts import arg
+from polars_offpolicy._question.arms import Mix, needs_two_arms
 from polars_offpolicy._question.columns import Column, exact_column
+from polars_offpolicy._question.designs import SUM_TOLERANCE
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._table import faults, values
+from polars_offpolicy._table.arms import assigned_arms
 from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy._table.ids import plain_ids
 from polars_offpolicy._table.lookup import Lookup
@@ -79,9 +83,9 @@ class Table:
         self.experiment_of_unit: Ints | None = (
             take(self.experiments.codes, self.row_of_unit) if question.experiment else None
         )
-        column = question.treatment
-        treatment = self._per_unit(values.treatments(data[column.key], column), column)
-        self.treated: Flags = treatment.fill_null(False).to_numpy(writable=True)
+        treatment = self._treatments()
+        # With three arms or more, each unit's place in `question.arms`.
+        self.treated: Flags = treatment.fill_null(strategy="zero").to_numpy(writable=True)
         self.unknown: Flags | None = (
             treatment.is_null().to_numpy() if treatment.has_nulls() else None
         )
@@ -107,12 +111,29 @@ class Table:
         )
         return counted(len(units), noun) + (f" ({examples(shown)})" if shown else "")
 
-    def probabilities(self, probability: Values | Column) -> Values:
+    def probabilities(self, probability: Values | Column | Mix) -> Values:
         """Each unit's probability, NaN where null."""
+        if isinstance(probability, Mix):
+            if len(probability.arms) > 2:
+                raise needs_two_arms("This analysis", probability.arms)
+            return self.arm_probabilities(probability)[:, 1]
         if not isinstance(probability, Column):
             return probability
         rows = pl.Series(values.probabilities(self.data[probability.key], probability))
         return self._per_unit(rows, probability).to_numpy()
+
+    def arm_probabilities(self, mix: Mix) -> Floats:
+        """A column for each arm, and a row for each unit, or one row if all are numbers."""
+        by_arm = [np.atleast_1d(self.probabilities(each)) for each in mix.probabilities.values()]
+        matrix = np.stack(np.broadcast_arrays(*by_arm), axis=1)
+        total = matrix.sum(axis=1)
+        if (wrong := np.abs(total - 1) > SUM_TOLERANCE).any():
+            raise OffPolicyError(
+                f"The probabilities of the arms in {arg(mix.role)} do not add up to 1 for "
+                f"{self.name_units(wrong)}: they give {examples(total[wrong][:6].tolist())}. List "
+                "every arm, control included."
+            )
+        return matrix / total[:, None]
 
     def groups(self, columns: Sequence[Column], optional: Flags | None = None) -> Ints:
         """Each unit's group, within its experiment. Only `optional` units may lack one."""
@@ -180,6 +201,12 @@ class Table:
             return np.ones(self.n_rows, dtype=np.bool_)
         return np.any([~np.isnan(outcome) for outcome in self.outcomes], axis=0)
 
+    def _treatments(self) -> pl.Series:
+        column, arms = self.question.treatment, self.question.arms
+        given = self.data[column.key]
+        found = assigned_arms(given, arms, column) if arms else values.treatments(given, column)
+        return self._per_unit(found, column)
+
     def _outcome(self, column: Column) -> Floats:
         outcome = values.numbers(self.data[column.key], column)
         if np.isnan(outcome[0]) and np.isnan(outcome).all():
@@ -206,8 +233,7 @@ class Table:
         repeated = keys.filter(keys.is_duplicated())["id"].unique(maintain_order=True)
         if len(repeated):
             self.ids = ids.gather(self.row_of_unit)
-            treatment = self.question.treatment
-            self._per_unit(values.treatments(self.data[treatment.key], treatment), treatment)
+            self._treatments()
             raise faults.repeated_rows(column, Faulty(len(repeated), repeated))
         return ids.gather(self.row_of_unit)
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from polars_offpolicy._arrays import Floats
 from polars_offpolicy._errors import OffPolicyError, counted, examples
-from polars_offpolicy._parts import arg, part, phrase
+from polars_offpolicy._parts import api, arg, part, phrase
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
@@ -124,6 +124,7 @@ def wrong_arms(arms: pl.DataFrame, count: int, column: Column) -> OffPolicyError
         listed += ", ..." * (len(found) > 5)
         two_arms = _remedy("two arms", _TWO_ARMS, column, control, treated)
         remedy = (
+            f"To analyse all arms, give {arg('design')} and {arg('target')} as {api('Arms')}. "
             f"To compare one arm with all the rest, pass {one_arm}. To compare two arms and keep "
             f"the others as they were, pass {two_arms} with {arg('unrandomized', 'hold')}, and as "
             f"{arg('design')} the probability of the second given either."

@@ -28,6 +28,8 @@ def supported_range(evaluator: Evaluator, estimand: Estimand) -> tuple[Floats, F
     table = evaluator.table
     df = np.zeros((table.segments.count, len(table.outcomes), _STEPS + 1))
     tried, steps = np.zeros(_STEPS + 1, dtype=np.bool_), np.arange(_STEPS + 1)
+    if len(table.question.arms) > 2:
+        return df[:, :, 0] + np.nan, df[:, :, 0] + np.nan
     design = round(float(np.mean(evaluator.design.probability)) * _STEPS)
     wanted = (steps % _STRIDE == 0) | (steps == design)
     while wanted.any():

@@ -40,7 +40,7 @@ class JointVariance:
         elif variance == "jackknife":
             found = jackknife(graph, u, widths)
         else:
-            observed = np.where(design.drawn(treated), design.probability, 1 - design.probability)
+            observed = design.observed_probability(treated)
             found = variance_bound(graph, u, widths, take(observed, graph.draws.local.origin))
         return [
             each.with_centring(block.corrections).where(self.has_comparison)

@@ -69,3 +69,14 @@ class FirstOrder:
             return None
         is_common = self.own == self.member and self.by_unit == self.alone == 0
         return float(self.member) if is_common else None
+
+
+@dataclass(eq=False)
+class ObservedShifts(FirstOrder):
+    """The first-order terms themselves at one assignment, where no one score h_j factors out.
+
+    Attributes:
+        fixed: By unit, the part of its set's term that fixed counts keep out of the mean weight.
+    """
+
+    fixed: Values = 0.0

@@ -6,8 +6,8 @@ treatments nor outcomes, so it adds nothing to the variance. See "Weights" in do
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,9 +15,10 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, positions, take
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
+from polars_offpolicy._errors import NotIdentifiedError
 from polars_offpolicy._influence.sample import Averages
 from polars_offpolicy._question.orders import Order
-from polars_offpolicy._weights.order_one import FirstOrder
+from polars_offpolicy._weights.order_one import FirstOrder, ObservedShifts
 from polars_offpolicy._weights.terms import at_order
 from polars_offpolicy._weights.weight import Moments, Weight
 
@@ -63,7 +64,10 @@ def _choose(design: Randomization, weight_at: Callable[[Order], Weight], lowest:
     allowed = (np.maximum(budget, least) + _ROUNDING**2) * (1 + _ROUNDING)
 
     def affords(order: Order) -> Flags:
-        cost = _cost(weight_at(order))
+        try:
+            cost = _cost(weight_at(order))
+        except NotIdentifiedError:
+            return np.zeros(len(sizes), dtype=np.bool_)
         return np.isfinite(cost) & (cost <= allowed)
 
     is_complete = (sizes <= lowest) | affords("complete")
@@ -128,6 +132,21 @@ class PerUnitWeight(Weight):
     def first_order(self) -> FirstOrder:
         """All orders share it."""
         return self._parts[0][0].first_order
+
+    def first_order_at(self, treated: Flags) -> FirstOrder:
+        first = self._parts[0][0].first_order_at(treated)
+        if not isinstance(first, ObservedShifts):
+            return first
+        found = [first, *(weight.first_order_at(treated) for weight, _ in self._parts[1:])]
+        own, fixed = (
+            self._gather([getattr(one, name) for one in found]) for name in ("own", "fixed")
+        )
+        return replace(first, own=own, fixed=fixed)
+
+    def calibrations(self, treated: Flags) -> Iterator[tuple[Floats, Floats]]:
+        for weight, units in self._parts:
+            for slope, error in weight.calibrations(treated):
+                yield slope, error * np.bincount(units, minlength=len(error))
 
     def _gather(self, by_part: Sequence[Ints | float]) -> Floats:
         gathered = np.empty(self.design.table.n_units)

@@ -69,7 +69,7 @@ def at_order(design: Randomization, term: Term, order: Order) -> Term:
 
 def check_estimand(design: Randomization, estimand: Estimand, order: Order) -> None:
     """Refuse an estimand that makes no sense on these influence sets."""
-    if isinstance(estimand, Contrast):
+    if isinstance(estimand, Contrast) and estimand.a.arm is None:
         others = design.influence.sizes - 1
         shared = Rule(estimand.a, others).first_shared_with(Rule(estimand.b, others))
         if shared:

@@ -16,8 +16,10 @@ from polars_offpolicy._parts import arg
 from polars_offpolicy._question.estimands import Derivative, Estimand
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
+from polars_offpolicy._weights.arms import ArmsWeight
 from polars_offpolicy._weights.multiplied import MultipliedWeight
 from polars_offpolicy._weights.per_unit import per_unit_weight
+from polars_offpolicy._weights.staged import StagedWeight
 from polars_offpolicy._weights.support import Products, SupportWeight
 from polars_offpolicy._weights.tabulated import TabulatedWeight
 from polars_offpolicy._weights.terms import at_order, check_estimand, terms_of
@@ -104,6 +106,10 @@ class Weigher:
     def _build(self, terms: Sequence[Term]) -> Weight:
         if not terms:
             return NoWeight(self.design, terms)
+        if self.design.arm_probabilities is not None:
+            return ArmsWeight(self.design, terms, self.design.arm_probabilities)
+        if self.design.stages is not None:
+            return StagedWeight(self.design, terms, self.design.stages)
         counts = any(term.counts for term in terms)
         if self._products is not None and not counts:
             return SupportWeight(self.design, terms, self._products)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -117,6 +117,17 @@ class Weight(ABC):
                 self._add_shifts(first, term)
         return first
 
+    def first_order_at(self, treated: Flags) -> FirstOrder:
+        """The same for the centring correction, which may know the assignment."""
+        return self.first_order
+
+    def calibrations(self, treated: Flags) -> Iterator[tuple[Floats, Floats]]:
+        """For each number that the weight estimated from the groups' counts, two arrays by unit.
+
+        They are a weight that gives the estimate's slope in it, and the error that the group adds.
+        """
+        return iter(())
+
     def _can_count(self, term: Term) -> Flags:
         raise NotImplementedError
 
@@ -152,6 +163,10 @@ def own_states(design: Randomization, treated: Flags) -> Ints:
 
 class NoWeight(Weight):
     """A policy less itself."""
+
+    @property
+    def is_order_one(self) -> bool:
+        return self.design.arm_probabilities is None and super().is_order_one
 
     def _values(self, treated: Flags) -> Floats:
         return self.variance

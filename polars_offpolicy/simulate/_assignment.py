@@ -23,7 +23,7 @@ def assign(
     share: IntoProbabilities | None = None,
     seed: int = 0,
 ) -> pl.Series:
-    """One draw of 0/1 treatments for the rows of any table.
+    """One draw of 0/1 treatments, or of arms, for the rows of any table.
 
     Args:
         units: A row for each unit, with the columns that the design names.
@@ -34,4 +34,5 @@ def assign(
     """
     if not isinstance(units, pl.DataFrame) or units.is_empty():
         raise OffPolicyError(f"{arg('units')} must be a Polars DataFrame with a row for each unit.")
-    return pl.Series("z", sampler(units, design, share)(generator(seed, "assignment")), pl.Int64)
+    drawn = pl.Series("z", sampler(units, design, share)(generator(seed, "assignment")))
+    return drawn.cast(pl.Int64) if drawn.dtype == pl.Boolean else drawn

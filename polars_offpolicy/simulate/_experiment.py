@@ -195,6 +195,11 @@ def experiment(
         heterogeneity: The standard deviation of a fixed factor, of mean 1, on each unit's effects.
         seed: Fixes the graph, the noise and the assignment.
     """
+    if isinstance(design, Design) and design._arms is not None:
+        raise OffPolicyError(
+            f"The simulated outcomes know treatment and control, not {api('Arms')}. Draw arms "
+            f"with {api('simulate.assign')}, and compute outcomes of your own."
+        )
     population = _population(graph, n, mean_degree, seed)
     reserved = {"z", "y", "draw", *(["p"] if is_array(design) else [])}
     if taken := sorted(reserved.intersection(population.units.columns)):
