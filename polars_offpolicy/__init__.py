@@ -6,10 +6,12 @@ import importlib as _importlib
 from typing import TYPE_CHECKING, Any
 
 from polars_offpolicy import _namespace  # noqa: F401  (registers `.offpolicy`)
+from polars_offpolicy._calls.assign import assign, clusters
 from polars_offpolicy._calls.best_policy import BestPolicy, best_policy
 from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
 from polars_offpolicy._calls.plan import plan
+from polars_offpolicy._calls.randomization_test import randomization_test
 from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.vcov import vcov
@@ -62,13 +64,16 @@ __all__ = [
     "UnreliableWarning",
     "WorkLimitError",
     "adjust_p",
+    "assign",
     "best_policy",
+    "clusters",
     "curve",
     "diagnose",
     "options",
     "order_test",
     "plan",
     "plot",
+    "randomization_test",
     "read",
     "read_edges",
     "sensitivity",

@@ -9,10 +9,12 @@ from typing import Any
 
 import polars as pl
 
+from polars_offpolicy._calls.assign import assign, clusters
 from polars_offpolicy._calls.best_policy import best_policy
 from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
 from polars_offpolicy._calls.plan import plan
+from polars_offpolicy._calls.randomization_test import randomization_test
 from polars_offpolicy._calls.sensitivity import sensitivity
 from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.vcov import vcov
@@ -50,6 +52,9 @@ class FrameNamespace(_Namespace):
     diagnose = _method(diagnose)
     sensitivity = _method(sensitivity)
     plan = _method(plan)
+    clusters = _method(clusters)
+    assign = _method(assign)
+    randomization_test = _method(randomization_test)
     best_policy = _method(best_policy)
     vcov = _method(vcov)
     adjust_p = _method(adjust_p)

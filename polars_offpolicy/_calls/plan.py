@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
+from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
 import polars as pl
 
+from polars_offpolicy._arrays import Ints
 from polars_offpolicy._designs.clustered import Clustered
-from polars_offpolicy._designs.sampling import takes_share
+from polars_offpolicy._designs.sampling import takes_share, whole
 from polars_offpolicy._errors import (
     DesignMismatchWarning,
     OffPolicyError,
@@ -21,6 +24,7 @@ from polars_offpolicy._errors import (
     require_choice,
 )
 from polars_offpolicy._frames import accepts_tables
+from polars_offpolicy._influence.communities import share_inside
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -29,6 +33,7 @@ from polars_offpolicy._question.estimands import is_whole, label_of
 from polars_offpolicy._question.influence import InfluenceSpec
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
+    NO_TREATMENT,
     Adjust,
     IntoEstimands,
     IntoPolicies,
@@ -41,6 +46,7 @@ from polars_offpolicy._question.question import (
 )
 from polars_offpolicy._result.frames import Frame, deliver, policy_labels, summary_frame
 from polars_offpolicy._table.table import collect
+from polars_offpolicy._trust.clustering import UnitNetwork
 from polars_offpolicy._trust.numbers import number
 from polars_offpolicy._trust.planning import Criterion, Study, Trial, best_probability
 
@@ -57,9 +63,8 @@ _SCHEMA = pl.Schema(
     }
 )
 _FEWEST_DRAWS = 20
-# Columns of the right length and type, whose values each trial replaces.
-_ROW = pl.int_range(pl.len())
-_NOISE, _TREATMENT = _ROW.cast(pl.Float64).alias("noise"), (_ROW < 0).alias("simulated")
+# A column of the right length and type, whose values each trial replaces.
+_NOISE = pl.int_range(pl.len()).cast(pl.Float64).alias("noise")
 
 
 @accepts_tables
@@ -88,6 +93,7 @@ def plan(
     variance: Variance = "hac",
     level: float = 0.95,
     unrandomized: Unrandomized = "raise",
+    cluster_sizes: int | Sequence[int] | None = None,
 ) -> Frame:
     """Before the experiment: the best probability of treatment, and the effect it could detect.
 
@@ -105,6 +111,9 @@ def plan(
         power: The probability of detection at the minimum detectable effect.
         draws: The number of simulated experiments for each design; 0 skips them.
         seed: The same seed gives the same simulation.
+        cluster_sizes: Also try the `clusters` of about these sizes, at each probability. The
+            result then adds `ties_inside`, the share of ties that a design keeps inside its
+            clusters, and the risk is the simulated variance.
 
     The other arguments are those of `transport`.
 
@@ -116,7 +125,7 @@ def plan(
     question_for = partial(
         ask,
         outcome=_NOISE if outcome is None else outcome,
-        treatment=_TREATMENT,
+        treatment=NO_TREATMENT,
         target=target,
         unit=unit,
         influence=influence,
@@ -158,6 +167,9 @@ def plan(
     for _, each in designs or [(None, _clustered(0.5, cluster))]:
         question = question_for(frame, design=each)
 
+    sizes = _sizes(cluster_sizes, cluster, designs)
+    schema = pl.Schema({**_SCHEMA, **({"ties_inside": pl.Float64} if sizes else {})})
+
     def compute(_: list[str]) -> pl.DataFrame:
         units = frame.lazy().collect()
         prepared = _prepared(units, question)
@@ -177,11 +189,20 @@ def plan(
                     lambda p: trial(_clustered(p, cluster))[1].risk, numbers
                 )
                 chosen = [(None, _clustered(probability, cluster))]
-            result = pl.concat(_rows(label, *trial(each)) for label, each in chosen)
+            parts = [_rows(label, *trial(each)) for label, each in chosen]
+            if sizes:
+                network = UnitNetwork(units, replace(question, influence=prepared))
+                parts = [_compared(part, network, None, study) for part in parts]
+            clusterings = [(size, network.clusters(size, seed)) for size in sizes]
+            for (size, found), (_, p) in product(clusterings, chosen):
+                part = _rows(None, *trial(Clustered(pl.lit(pl.Series("cluster", found)), p)))
+                part = part.with_columns(design=pl.format(f"{{}}, size {size}", "design"))
+                parts.append(_compared(part, network, found, study))
+            result = pl.concat(parts)
         least = pl.col("risk").min()
         return result.with_columns(best=least.is_finite() & (pl.col("risk") <= least * (1 + 1e-9)))
 
-    return deliver(frame, _SCHEMA, compute)
+    return deliver(frame, schema, compute)
 
 
 def _designs(design: Any) -> list[tuple[str | None, Any]]:
@@ -194,6 +215,31 @@ def _designs(design: Any) -> list[tuple[str | None, Any]]:
     if isinstance(design, Mapping):
         return [(str(label), each) for label, each in design.items()]
     return [(None, each) for each in (design if is_several(design) else [design])]
+
+
+def _sizes(given: Any, cluster: IntoColumns | None, designs: list[tuple[Any, Any]]) -> list[int]:
+    if given is None:
+        return []
+    if cluster is not None or not all(isinstance(each, Real) for _, each in designs):
+        raise OffPolicyError(
+            f"{arg('cluster_sizes')} compares clusterings with assigning units one by one. Give "
+            f"{arg('design')} as probabilities or leave it out, and leave out {arg('cluster')}."
+        )
+    return [whole(each, "cluster_sizes", 2) for each in (given if is_several(given) else [given])]
+
+
+def _compared(
+    rows: pl.DataFrame, network: UnitNetwork, cluster: Ints | None, study: Study
+) -> pl.DataFrame:
+    """The variance bound grows with a cluster's size even where the variance falls."""
+    variance = pl.col("std_error") ** 2
+    risk = variance.mean() if study.criterion == "average" else variance.max()
+    return rows.with_columns(
+        risk=risk if study.draws else "risk",
+        ties_inside=0.0
+        if cluster is None
+        else pl.lit(share_inside(network.sets, cluster)).fill_nan(None),
+    )
 
 
 def _clustered(design: Any, cluster: IntoColumns | None) -> Any:

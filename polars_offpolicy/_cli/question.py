@@ -90,12 +90,15 @@ def add_flags(parser: ArgumentParser, function: Callable[..., Any]) -> None:
             group.add_argument(
                 flag(name), required=required, **settings | {"help": settings["help"] + note}
             )
-    policies.add_design_flags(parser)
-    network.add_influence_flags(parser)
-    takes_support = "Order" in str(parameters["order"].annotation)
+    if "design" in parameters:
+        policies.add_design_flags(parser)
+    if "influence" in parameters:
+        network.add_influence_flags(parser)
+    takes_support = "order" in parameters and "Order" in str(parameters["order"].annotation)
     if takes_support:
         network.add_support_flags(parser)
-    reading.add_flags(parser, ["edges", "support"] if takes_support else ["edges"])
+    tables = {"edges": "influence" in parameters, "support": takes_support}
+    reading.add_flags(parser, [name for name, is_read in tables.items() if is_read])
     add = parser.add_argument_group("work").add_argument
     add("--max-work", type=float, metavar="STEPS", help="the most steps one pass may take")
     add("--max-members", type=float, metavar="N", help="the most members of all influence sets")
@@ -109,10 +112,10 @@ def read_question(
     own_columns: Callable[[Units], dict[str, Any]] = lambda _: {},
 ) -> tuple[pl.DataFrame, dict[str, Any]]:
     """The table, and the keyword arguments that the flags stand for, `own_columns` included."""
-    network.check(arguments)
-    asked = {
-        name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None
-    }
+    has_influence = "edges" in arguments
+    if has_influence:
+        network.check(arguments)
+    asked = given(arguments, *_FLAGS)
     if "estimand" in asked:
         estimands = [values.estimand(text) for text in values.split_commas(asked["estimand"])]
         asked["estimand"] = estimands if len(estimands) > 1 else estimands[0]
@@ -127,14 +130,18 @@ def read_question(
                 asked[name] = resolve(asked[name], name, kind)
         if "outcome" in asked:
             asked["outcome"] = _outcomes(asked["outcome"], units)
-        design = asked["design"] = policies.design_of(arguments, units)
+        if "design" in arguments:
+            design = asked["design"] = policies.design_of(arguments, units)
         if "target" in asked:
             asked["target"] = policies.targets_of(asked["target"], units, design)
         if "baseline" in asked:
             asked["baseline"] = policies.policy_of(asked["baseline"], "baseline", units, design)
         asked |= own_columns(units)
-        asked["influence"] = network.groups_of(arguments, units)
+        if has_influence:
+            asked["influence"] = network.groups_of(arguments, units)
         frame = units.load(every_column=every_column)
+    if not has_influence:
+        return frame, asked
     keys = asked.get("experiment", [])
     frame, linked = network.linked(arguments, units, frame, asked.get("unit"), keys)
     return frame, asked | linked
@@ -151,9 +158,14 @@ def _outcomes(texts: list[str], units: Units) -> list[str | Ratio]:
     return found
 
 
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of some flags that were given, so that the others keep the function's defaults."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
 def work_options(arguments: Namespace) -> AbstractContextManager[None]:
     """`op.options` as the flags set them, for the length of one call."""
-    changes = {name: value for name in _LIMITS if (value := getattr(arguments, name)) is not None}
+    changes = given(arguments, *_LIMITS)
     changes |= {"progress": False} if arguments.no_progress else {}
     return scoped_options(changes)
 

@@ -54,6 +54,13 @@ class Units:
         self._kinds.setdefault(column, set()).add(kind)
         return self._spellings.setdefault(column, text)
 
+    def number(self, text: str | None, role: str) -> float | str | None:
+        """A number, or else a column of numbers, for a flag that may be left out."""
+        if text is None:
+            return None
+        number = values.number(text)
+        return self.one(text, role, "number") if number is None else number
+
     def split(self, texts: Iterable[str]) -> list[str]:
         return [i for t in texts for i in ([t] if self.find(t) else values.split_commas([t]))]
 

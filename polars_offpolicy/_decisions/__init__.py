@@ -1,1 +1,1 @@
-"""What decisions need beyond one estimate: covariances, adjusted p-values, the best policy."""
+"""What decisions need beyond one estimate: covariances, tests and the best policy."""

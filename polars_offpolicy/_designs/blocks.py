@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, softmax, xlogy
 
 from polars_offpolicy._arrays import (
     Flags,
@@ -19,6 +21,9 @@ from polars_offpolicy._arrays import (
     take,
 )
 from polars_offpolicy._influence.sample import LocalSets
+from polars_offpolicy._kernels import kernel
+
+CountSampler: TypeAlias = Callable[[np.random.Generator], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,26 @@ class Blocks:
             with np.errstate(divide="ignore"):
                 total = np.logaddexp(total, given + np.log(self.probabilities[block, column]))
         return total
+
+    def remaining(self, seen: Floats, treated: Floats) -> tuple[CountSampler, Floats]:
+        """By block, draws of the treated count among the rest, and its mean, by Bayes' rule."""
+        block, rest = np.arange(len(self.size)), np.maximum(self.size - seen, 0)
+        alone = (
+            replace(self, draws=draws[:, None], probabilities=prior[:, None])
+            for draws, prior in zip(self.draws.T, self.probabilities.T, strict=True)
+        )
+        logs = [each.log_probability(block, seen, treated) for each in alone]  # type: ignore[arg-type]
+        posterior = np.nan_to_num(softmax(np.stack(logs, axis=1), axis=1))
+        bounds = posterior.cumsum(axis=1)[:, :-1]
+        means = self.draws - treated[:, None] if self.fixed else self.draws * rest[:, None]
+
+        def draw(rng: np.random.Generator) -> Floats:
+            column = (rng.random((len(block), 1)) >= bounds).sum(axis=1)
+            if self.fixed:
+                return means[block, column]
+            return rng.binomial(rest.astype(np.int64), self.draws[block, column]) * 1.0
+
+        return draw, (posterior * means).sum(axis=1)
 
     @cached_property
     def probability(self) -> Floats:
@@ -87,6 +112,18 @@ def treat_exactly(counts: Floats, block: Ints, rng: np.random.Generator) -> Flag
     place = np.empty(len(block), dtype=np.int64)
     place[shuffled[np.argsort(block[shuffled], kind="stable")]] = np.arange(len(block))
     return place - offsets_of(np.bincount(block))[block] < counts[block]
+
+
+@kernel
+def select(counts: Floats, sizes: Floats, block: Ints, uniforms: Floats) -> Flags:
+    """The same law in one pass: each unit is taken with the share of places that is still open."""
+    wanted, left = counts.copy(), sizes.copy()
+    treated = np.empty(len(block), dtype=np.bool_)
+    for unit in range(len(block)):
+        treated[unit] = uniforms[unit] * left[block[unit]] < wanted[block[unit]]
+        wanted[block[unit]] -= treated[unit]
+        left[block[unit]] -= 1
+    return treated
 
 
 def _log_falling(top: Floats, steps: Ints | int) -> Floats:

@@ -15,6 +15,7 @@ from polars_offpolicy._arrays import (
     Values,
     classify,
     distinct,
+    divide,
     first_of,
     positions,
     take,
@@ -22,9 +23,9 @@ from polars_offpolicy._arrays import (
 from polars_offpolicy._designs.block_cells import BlockCells
 from polars_offpolicy._designs.block_dependence import BlockDraws, block_strata
 from polars_offpolicy._designs.block_projection import BlockProjection
-from polars_offpolicy._designs.blocks import Blocks
+from polars_offpolicy._designs.blocks import Blocks, CountSampler, select
 from polars_offpolicy._designs.layout import Layout, Placed, Rest
-from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.protocol import Randomization, Sampler
 from polars_offpolicy._influence.sample import LocalSets, Sample
 from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._question.question import Question
@@ -54,6 +55,26 @@ class ExchangeableRandomization(Randomization):
         size[-1] = 0
         self.blocks = self._blocks(block, size)
         return self.blocks.probability[self.group]
+
+    def given(self, fixed: Flags) -> tuple[Sampler, list[Values]]:
+        block, count = self.blocks.of_unit, len(self.blocks.size)
+        observed = take(self.table.treated, self.first_unit)
+        fixed = fixed | (block == count - 1)
+        seen, seen_treated = (np.bincount(block, x, count) for x in (fixed, fixed & observed))
+        free = np.flatnonzero(~fixed)
+        free_block, sizes = block[free], self.blocks.size - seen
+        free_counts, mean_count = self._free_counts(seen, seen_treated)
+
+        def draw(rng: np.random.Generator) -> Flags:
+            drawn = observed.copy()
+            drawn[free] = select(free_counts(rng), sizes, free_block, rng.random(len(free)))
+            return take(drawn, self.randomization_unit)
+
+        return draw, [divide(mean_count, sizes)[block]]
+
+    def _free_counts(self, seen: Floats, treated: Floats) -> tuple[CountSampler, Floats]:
+        """Draws of how many others each block treats, and their mean, given some treatments."""
+        return self.blocks.remaining(seen, treated)
 
     def layout(self, policies: Sequence[Floats], alone: bool, by_entry: bool) -> Layout:
         blocks, randomized, own_member = self.blocks, self.own_randomized, self.randomization_unit

@@ -96,6 +96,17 @@ class Randomization(ABC):
         drawn = take(self._sampler(rng), self.randomization_unit)
         return np.where(self.own_randomized, drawn, self.table.treated)
 
+    def given(self, fixed: Flags) -> tuple[Sampler, list[Values]]:
+        """Draws in which the `fixed` randomization units keep their observed treatments.
+
+        With them comes, for each of `indicators`, the others' conditional probability.
+        """
+        observed, is_fixed = self.table.treated, take(fixed, self.randomization_unit)
+        probabilities = [probability for *_, probability in self.indicators(observed)]
+        if not fixed.any():
+            return self.draw, probabilities
+        return lambda rng: np.where(is_fixed, observed, self.draw(rng)), probabilities
+
     # The terms of the weights.
 
     @abstractmethod

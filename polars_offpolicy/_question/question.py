@@ -33,6 +33,9 @@ Adjust: TypeAlias = Literal["center", "none", "hajek"]
 Variance: TypeAlias = Literal["hac", "jackknife", "bound"]
 Unrandomized: TypeAlias = Literal["raise", "hold"]
 
+# For calls before an experiment: a column of the right length, whose values nobody reads.
+NO_TREATMENT = (pl.int_range(pl.len()) < 0).alias("simulated")
+
 
 @dataclass(frozen=True, eq=False)
 class Policy:

@@ -17,7 +17,7 @@ _KINDS = (
     (("weight", "weight_variance"), ("influence_size", "order", "weight", "contribution")),
     (("omitted_to_flip", *_INTERVAL), (*_INTERVAL, "omitted_to_flip", "reliable")),
     (("chi_square_kept", "df"), ("complete_share", "df", "reliable", *_SUPPORT)),
-    (("risk", "mde"), ("best", "std_error", "mde", "reliable")),
+    (("risk", "mde"), ("best", "ties_inside", "std_error", "mde", "reliable")),
     (("check", "passed"), ("check", "subject", "p_value", "p_adjusted", "passed", "advice")),
     (("covariance",), ("row", "column", "covariance")),
     (_INTERVAL, ("probability", *_INTERVAL, "band_low", "band_high", "p_adjusted", "reliable")),

@@ -17,7 +17,7 @@ from polars_offpolicy._errors import (
     examples,
     warn,
 )
-from polars_offpolicy._parts import NULL, arg
+from polars_offpolicy._parts import NULL, api, arg
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.estimands import Estimand, label_of
 from polars_offpolicy._table.table import Table
@@ -65,7 +65,8 @@ _SKEWED = (
 _FEW_DF = (
     f"df is below {RELIABLE_DF}: a few large weights, hubs or groups decide the estimate, and the "
     "interval may miss far more often than stated. Use a target nearer the design, a lower "
-    f"{arg('order')}, or more units"
+    f"{arg('order')}, or more units. In a small experiment, {api('randomization_test')} still "
+    "gives an exact p-value"
 )
 
 

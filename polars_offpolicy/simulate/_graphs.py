@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import random
-import threading
 from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
@@ -16,6 +14,7 @@ from polars_offpolicy._arrays import Ints
 from polars_offpolicy._designs.sampling import generator, whole
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._frames import accepts_tables
+from polars_offpolicy._influence.communities import seeded_igraph
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import probability_of
@@ -23,8 +22,6 @@ from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table.ids import matchable
 from polars_offpolicy.simulate._inputs import finite
 from polars_offpolicy.simulate._population import Population, of_edges, of_groups
-
-_IGRAPH_GENERATOR = threading.Lock()
 
 
 def random_graph(n: int, mean_degree: float = 4, *, seed: int = 0) -> Population:
@@ -101,14 +98,8 @@ def from_edges(
 
 
 def _seeded(build: Callable[[], igraph.Graph], seed: int) -> Population:
-    private = random.Random(int(generator(seed, "graph").integers(2**63)))
-    # igraph has one generator per process and no way to read it, so its default is put back.
-    with _IGRAPH_GENERATOR:
-        igraph.set_random_number_generator(private)
-        try:
-            graph = build()
-        finally:
-            igraph.set_random_number_generator(random)
+    with seeded_igraph(int(generator(seed, "graph").integers(2**63))):
+        graph = build()
     ends = np.fromiter(chain.from_iterable(graph.get_edgelist()), dtype=np.int64)
     return of_edges(pl.int_range(graph.vcount(), eager=True), ends[::2], ends[1::2], False)
 

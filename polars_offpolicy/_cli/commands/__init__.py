@@ -1,12 +1,15 @@
 """One module a command, each with a one-line docstring, `add_arguments` and `run`."""
 
 from polars_offpolicy._cli.commands import (
+    assign,
     best_policy,
+    clusters,
     curve,
     demo,
     diagnose,
     order_test,
     plan,
+    randomization_test,
     report,
     sensitivity,
     transport,
@@ -21,9 +24,12 @@ COMMANDS = {
     "best-policy": best_policy,
     "weights": weights,
     "order-test": order_test,
+    "randomization-test": randomization_test,
     "diagnose": diagnose,
     "sensitivity": sensitivity,
     "plan": plan,
+    "clusters": clusters,
+    "assign": assign,
     "report": report,
     "demo": demo,
 }

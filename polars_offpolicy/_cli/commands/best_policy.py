@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 import polars_offpolicy as op
-from polars_offpolicy._cli import output, question, values
+from polars_offpolicy._cli import output, question
 from polars_offpolicy._cli.display import as_table
 from polars_offpolicy._cli.units import Units
 from polars_offpolicy._cli.wording import naming
@@ -35,11 +35,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     def own_columns(units: Units) -> dict[str, Any]:
-        cost = arguments.cost and values.number(arguments.cost)
-        if arguments.cost and cost is None:
-            cost = units.one(arguments.cost, "cost", "number")
         groups = units.many(arguments.policy_groups, "policy_groups", "label")
-        return {"groups": groups, "cost": cost}
+        return {"groups": groups, "cost": units.number(arguments.cost, "cost")}
 
     def compute() -> pl.DataFrame:
         frame, asked = question.read_question(arguments, own_columns=own_columns)

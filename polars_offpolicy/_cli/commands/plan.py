@@ -9,7 +9,16 @@ import polars_offpolicy as op
 from polars_offpolicy._cli import output, question, values
 from polars_offpolicy._trust.planning import Criterion
 
-_OWN = ("criterion", "share", "outcome_sd", "outcome_bound", "power", "draws", "seed")
+_OWN = (
+    "criterion",
+    "share",
+    "outcome_sd",
+    "outcome_bound",
+    "power",
+    "draws",
+    "seed",
+    "cluster_sizes",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,6 +32,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "clustered or saturation (default: search for the best probability)",
     )
     add("--cluster", **several, metavar="COLUMN", help="groups that are assigned as a whole")  # type: ignore[arg-type]
+    add(
+        "--cluster-sizes",
+        nargs="+",
+        type=int,
+        metavar="N",
+        help="also try clusters of the network, of about these sizes",
+    )
     add("--share", type=float, help="blocked: the share of each block to treat (default: 0.5)")
     add(
         "--criterion",
@@ -64,6 +80,6 @@ def _plan(arguments: Namespace) -> pl.DataFrame:
     if not is_named:
         cluster = asked["design"].by if arguments.cluster else None
         asked |= {"design": probabilities or None, "cluster": cluster}
-    asked |= {name: value for name in _OWN if (value := getattr(arguments, name)) is not None}
+    asked |= question.given(arguments, *_OWN)
     with question.work_options(arguments):
         return op.plan(frame, **asked)
