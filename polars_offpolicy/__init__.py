@@ -36,6 +36,7 @@ from polars_offpolicy._options import options
 from polars_offpolicy._question.estimands import Contrast, Derivative, Exposure
 from polars_offpolicy._question.metrics import Ratio
 from polars_offpolicy._question.orders import Support
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._weights.expression import weight, weight_variance
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ __all__ = [
     "NotIdentifiedError",
     "OffPolicyError",
     "OffPolicyWarning",
+    "Precision",
     "Ratio",
     "Saturation",
     "Support",

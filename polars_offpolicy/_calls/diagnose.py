@@ -12,6 +12,7 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.orders import Order, Support
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     Adjust,
     IntoEstimands,
@@ -46,7 +47,7 @@ def diagnose(
     baseline: IntoPolicy | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     variance: Variance = "hac",
     unrandomized: Unrandomized = "raise",

@@ -16,6 +16,7 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import is_whole
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     Adjust,
     IntoPolicy,
@@ -27,6 +28,7 @@ from polars_offpolicy._question.question import (
 )
 from polars_offpolicy._result import cautions, intervals
 from polars_offpolicy._result.frames import Frame, deliver, summary_frame, summary_schema
+from polars_offpolicy._weights.precision import precision_weights
 from polars_offpolicy._weights.terms import at_order, check_held
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
@@ -55,7 +57,7 @@ def order_test(
     influence: Influence | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance = "hac",
@@ -118,7 +120,10 @@ def _check(question: Question, null: object) -> None:
 
 def _test(evaluator: Evaluator, schema: pl.Schema, null: Literal["own"] | int) -> pl.DataFrame:
     question, table = evaluator.question, evaluator.table
-    found = evaluator.run(_derivatives(evaluator.weigher, null), joint="weights")
+    weights = _derivatives(evaluator.weigher, null)
+    if question.is_precision_weighted:
+        evaluator.row_weights = precision_weights(evaluator.design, weights)
+    found = evaluator.run(weights, joint="weights")
     cautions.warn_of_missing_outcomes(table)
     df = found.df.min(axis=2)
     statistic, rank, p_value = intervals.wald(

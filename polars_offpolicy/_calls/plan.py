@@ -29,9 +29,10 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design
-from polars_offpolicy._question.estimands import is_whole, label_of
+from polars_offpolicy._question.estimands import is_whole
 from polars_offpolicy._question.influence import InfluenceSpec
 from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     NO_TREATMENT,
     Adjust,
@@ -87,7 +88,7 @@ def plan(
     order: Order = "complete",
     estimand: IntoEstimands = "mean",
     baseline: IntoPolicy | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance = "hac",
@@ -275,7 +276,7 @@ def _rows(label: str | None, question: Question, trial: Trial) -> pl.DataFrame:
             "best": [False],
         },
         {"outcome": [outcome.label for outcome in question.outcomes]},
-        {"estimand": [label_of(estimand) for estimand in question.estimands]},
+        {"estimand": question.estimand_labels},
         policy_labels(question),
     ]
     shape = (len(question.outcomes), len(question.estimands), len(question.targets))

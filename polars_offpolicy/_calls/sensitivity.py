@@ -13,6 +13,7 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     Adjust,
     IntoEstimands,
@@ -50,7 +51,7 @@ def sensitivity(
     baseline: IntoPolicy | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance | None = "hac",

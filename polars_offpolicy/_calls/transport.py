@@ -9,6 +9,7 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.metrics import IntoOutcomes
 from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     Adjust,
     IntoEstimands,
@@ -41,7 +42,7 @@ def transport(
     baseline: IntoPolicy | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance | None = "hac",
@@ -127,7 +128,7 @@ def curve(
     baseline: IntoPolicy | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance | None = "hac",

@@ -15,6 +15,7 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import label_of
 from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     Adjust,
     IntoEstimands,
@@ -46,7 +47,7 @@ def weights(
     baseline: IntoPolicy | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     unrandomized: Unrandomized = "raise",
@@ -165,7 +166,8 @@ def _contribution(evaluator: Evaluator, weight: Weight, outcome: Floats) -> pl.S
         if adjustment.uncentred.any():
             segments = counted(int(adjustment.uncentred.sum()), "segment")
             warn(f"In {segments} {cautions.UNCENTRED}.", UnreliableWarning)
-        scores = adjustment.estimator(weight, sample.table.treated)(adjustment.outcome(outcome))
+        treated = sample.table.treated
+        scores = adjustment.estimator(weight, treated)(*adjustment.outcomes([outcome], treated))
         values = scores.linear + scores.offset
         # A null here would be skipped by a mean, as if the row had been dropped.
         contribution[positions(sample.rows, len(outcome))] = np.where(

@@ -82,7 +82,7 @@ class BlockRandomization(ExchangeableRandomization):
         the variance shrinks.
         """
         cells, is_affordable = self._block_sizes
-        if question.variance != "jackknife" and question.adjust == "center":
+        if question.variance != "jackknife" and question.is_centred:
             # Centring within such a block does as well, and keeps the degrees of freedom.
             is_affordable = is_affordable & (self.blocks.size < _MOST_CELLS * cells)
         return is_affordable | (self.blocks.size < _FEWEST_CELLS * cells)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -130,6 +131,20 @@ class ExchangeableRandomization(Randomization):
 
     def projection(self, local: LocalSets, share: Values) -> BlockProjection:
         return BlockProjection(local, self.blocks, share)
+
+    def joint_draws(self, local: LocalSets, question: Question) -> tuple[Ints, Floats] | None:
+        block, group = self.blocks.of_members(local)
+        is_whole = self.whole_blocks(question)[block]
+        if not is_whole.any():
+            return None
+        return np.where(is_whole, group, -1), self.blocks.correlation[block] * is_whole
+
+    @cached_property
+    def own_correlation(self) -> Values:
+        block = self.blocks.of_unit
+        cells, own = self.sets.merged(block), take(block, self.randomization_unit)
+        size = np.bincount(self.sets.entries_in(cells, block))[cells.own_entries(own)]
+        return (size - 1) * self.blocks.correlation[own]
 
     def correlate(self, local: LocalSets, by_member: Floats) -> tuple[Floats, Floats]:
         sets, (block, group) = local.sets, self.blocks.of_members(local)

@@ -148,6 +148,15 @@ class Randomization(ABC):
         """The treatments' correlation matrix times `by_member`, and its sum over each set."""
         return by_member, local.sets.sizes * 1.0
 
+    def joint_draws(self, local: LocalSets, question: Question) -> tuple[Ints, Floats] | None:
+        """By member: a number for the members drawn as one with it or -1, and their correlation."""
+        return None
+
+    @property
+    def own_correlation(self) -> Values:
+        """By unit, the sum of its treatment's correlations with the others in its set."""
+        return 0.0
+
     # What all designs share.
 
     @cached_property

@@ -14,7 +14,7 @@ from polars_offpolicy._arrays import Flags, Floats, divide, positions, take
 from polars_offpolicy._checks.finding import spoiled
 from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._engine.prepare import BySample, Prepared, same_rows
-from polars_offpolicy._engine.reliability import judge_intervals, judge_variation
+from polars_offpolicy._engine.reliability import judge_intervals, judge_linear, judge_variation
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.question import Policy, Question
@@ -24,7 +24,14 @@ from polars_offpolicy._scores.estimators import Outcome
 from polars_offpolicy._variance.covariance import Covariance
 from polars_offpolicy._variance.design_sums import DesignLoads
 from polars_offpolicy._variance.joint import JointVariance
+from polars_offpolicy._variance.linear import (
+    LinearCovariance,
+    LinearVariance,
+    across_samples,
+    require_linear,
+)
 from polars_offpolicy._variance.residuals import ResidualSums, residual_sums
+from polars_offpolicy._weights.precision import precision_weights
 from polars_offpolicy._weights.span import interpolation
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
@@ -59,6 +66,22 @@ class SampleModel:
         residual = outcome.residual - segments.each(segments.mean(outcome.residual))
         return residual_sums(self._weigher.design, self.loads.graph, residual, treated)
 
+    @cached_property
+    def linear_variance(self) -> LinearVariance:
+        return LinearVariance(self._question, self.adjustment.neighbourhood)
+
+    @property
+    def has_comparison(self) -> Flags:
+        """By segment, whether the data hold a variance estimate."""
+        is_linear = self._question.variance == "linear"
+        return (self.linear_variance if is_linear else self.variance).has_comparison
+
+    def covariances(self, blocks: Sequence[Linearised], treated: Flags) -> list[Covariance]:
+        """For each block of scores, the covariance of their means."""
+        if self._question.variance == "linear":
+            return self.linear_variance.covariances(blocks, treated)
+        return self.variance.covariances(blocks, treated)
+
 
 @dataclass(frozen=True, eq=False)
 class _Block:
@@ -69,6 +92,11 @@ class _Block:
     columns: list[int]
     mix: Floats | None
     scores: Linearised
+
+    def places(self, found: Estimates) -> list[int]:
+        """Its positions among all the estimates of a segment."""
+        width = found.n.shape[2]
+        return [each * width + column for each in self.outcomes for column in self.columns]
 
 
 class Evaluator:
@@ -87,9 +115,17 @@ class Evaluator:
         """The weight of an estimand at each of the question's targets, less its baseline."""
         return self.weigher.weights(estimand, self.question.targets, self.question.baseline)
 
+    @cached_property
+    def row_weights(self) -> Floats | None:
+        """Each row's weight in the averages."""
+        if not self.question.is_precision_weighted:
+            return self.table.sample_weight
+        weights = [each for estimand in self.question.estimands for each in self.weights(estimand)]
+        return precision_weights(self.design, weights)
+
     def model(self, observed: Flags | None, possible: Flags | None) -> SampleModel:
         """On the rows that have an outcome and whose unit can have the exposure."""
-        kept, weight = observed, self.table.sample_weight
+        kept, weight = observed, self.row_weights
         if possible is not None:
             kept = take(possible, self.table.unit_of_row) & (True if observed is None else observed)
         return self._models.get(
@@ -114,6 +150,8 @@ class Evaluator:
         """
         treated = self.table.treated if treated is None else treated
         outcomes = self.table.outcomes if outcomes is None else outcomes
+        if self.question.variance == "linear":
+            require_linear(weights)
         count = self.table.segments.count
         found = Estimates((count, len(outcomes), len(weights)), joint == "weights")
         if treated is self.table.treated:
@@ -130,7 +168,8 @@ class Evaluator:
                 if model.sample.n_rows == 0:
                     continue
                 found.uncentred[place] = model.adjustment.uncentred[:, None, None]
-                adjusted = {index: model.adjustment.outcome(outcomes[index]) for index in indices}
+                fitted = model.adjustment.outcomes([outcomes[each] for each in indices], treated)
+                adjusted = dict(zip(indices, fitted, strict=True))
                 blocks = self._estimate(found, model, adjusted, bases, treated, joint)
                 for block, covariance in _covariances(blocks, treated):
                     _record(found, block, covariance)
@@ -178,13 +217,19 @@ class Evaluator:
                 means = np.stack([each.estimate(segments) for each in scores], axis=1)
                 _place(found.estimate, together, columns, means if mix is None else means @ mix)
                 if self.question.variance is not None:
-                    yield _Block(model, together, columns, mix, adjustment.linearised(scores))
+                    yield _Block(
+                        model, together, columns, mix, adjustment.linearised(scores, treated)
+                    )
 
     def _across_samples(
         self, found: Estimates, parts: list[tuple[_Block, Covariance]], treated: Flags
     ) -> Covariance:
         """Estimates that average different rows take their correlations from all those rows."""
         count, kept = len(found.n), np.zeros(self.table.n_rows, dtype=np.bool_)
+        if self.question.variance == "linear":
+            return across_samples(
+                [(block.places(found), each) for block, each in parts], found.variance
+            )
         for block, _ in parts:
             kept[positions(block.model.sample.rows, len(kept))] = True
         errors = np.sqrt(found.variance.reshape(count, -1))
@@ -218,19 +263,23 @@ class Evaluator:
                 place = np.s_[:, index, column]
                 found.overfitted[place] = is_overfitted(
                     model.adjustment.absorbed * bool(weight.terms),
-                    found.estimate[place] - weight.mean * mean,
+                    (found.estimate[place] - weight.mean * mean)
+                    * (question.adjust != "regression"),
                     found.variance[place],
                 )
                 if has_variance:
-                    found.no_comparison[place] = ~model.variance.has_comparison
+                    found.no_comparison[place] = ~model.has_comparison
             found.clear_rounding(index, list(weights), mean)
         if not has_variance:
+            return
+        if question.variance == "linear":
+            judge_linear(found, model.adjustment.neighbourhood, adjusted, weights, sizes)
             return
         residuals = {index: model.residual_sums(each, treated) for index, each in adjusted.items()}
         for column, weight in weights.items():
             sums = model.loads.sums(weight)
             judge_intervals(found, column, question, weight, sums, residuals)
-            judge_variation(found, column, weight, sums, sizes)
+            judge_variation(found, column, weight, sums.is_zero, sizes)
 
 
 def observed_rows(outcome: Floats) -> Flags | None:
@@ -249,7 +298,7 @@ def _covariances(blocks: Iterator[_Block], treated: Flags) -> Iterator[tuple[_Bl
                 break
         if not waiting:
             return
-        found = waiting[0].model.variance.covariances([each.scores for each in waiting], treated)
+        found = waiting[0].model.covariances([each.scores for each in waiting], treated)
         yield from zip(waiting, found, strict=True)
 
 
@@ -269,6 +318,10 @@ def _summands(
 
 def _record(found: Estimates, block: _Block, covariance: Covariance) -> None:
     _place(found.variance, block.outcomes, block.columns, covariance.variances(block.mix))
+    if isinstance(covariance, LinearCovariance):
+        df, is_skewed = covariance.judged(block.mix)
+        _place(found.df, block.outcomes, block.columns, df)
+        _place(found.skewed, block.outcomes, block.columns, is_skewed)
     if found.covariance.size:
         matrices, mix = covariance.matrices(), block.mix
         rows, columns = np.ix_(block.columns, block.columns)

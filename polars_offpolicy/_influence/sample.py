@@ -54,6 +54,12 @@ class Averages:
             return divide(self.sum(values), self.n)
         return self.sum(values * self.share)
 
+    def means(self, columns: Floats) -> Floats:
+        """The same for each of several columns."""
+        if self.weight is None:
+            return divide(self.sum(columns), self.n[:, None])
+        return self.sum(columns * np.reshape(self.share, (-1, 1)))
+
     def each(self, by_part: Any) -> Any:
         """The value of each row's part."""
         return by_part[0] if self.part is None else by_part.take(self.part, axis=0)

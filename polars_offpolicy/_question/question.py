@@ -16,10 +16,11 @@ from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.arms import Mix, estimand_over, needs_two_arms
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
-from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand
+from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand, label_of
 from polars_offpolicy._question.influence import InfluenceSpec, checked_influence
 from polars_offpolicy._question.metrics import IntoOutcomes, Metric, metrics_of
 from polars_offpolicy._question.orders import Order, Support, checked_order
+from polars_offpolicy._question.precision import Precision
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -29,8 +30,8 @@ IntoPolicies: TypeAlias = (
     "IntoPolicy | Sequence[IntoPolicy] | Mapping[str, IntoPolicy] | NDArray[Any] | pl.Series"
 )
 IntoEstimands: TypeAlias = Estimand | Sequence[Estimand]
-Adjust: TypeAlias = Literal["center", "none", "hajek"]
-Variance: TypeAlias = Literal["hac", "jackknife", "bound"]
+Adjust: TypeAlias = Literal["center", "none", "hajek", "regression"]
+Variance: TypeAlias = Literal["hac", "jackknife", "bound", "linear"]
 Unrandomized: TypeAlias = Literal["raise", "hold"]
 
 # For calls before an experiment: a column of the right length, whose values nobody reads.
@@ -77,6 +78,7 @@ class Question:
     by: tuple[Column, ...]
     experiment: tuple[Column, ...]
     sample_weight: Column | None
+    is_precision_weighted: bool
     adjust: Adjust
     covariates: tuple[Column, ...]
     variance: Variance | None
@@ -100,6 +102,21 @@ class Question:
         return has_ratio or self.relative or self.per is not None
 
     @property
+    def estimand_labels(self) -> list[str]:
+        """What each estimand is called in a result."""
+        return [label_of(estimand) + self.population for estimand in self.estimands]
+
+    @property
+    def population(self) -> str:
+        """What follows an estimand's name where the call chooses whom to count."""
+        return ", precision-weighted" if self.is_precision_weighted else ""
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether the estimator centres the outcome, as the regression does its residuals."""
+        return self.adjust in ("center", "regression")
+
+    @property
     def is_independent(self) -> bool:
         """Whether the design assigns its randomization units independently."""
         return self.design is None or self.design._independent
@@ -119,7 +136,7 @@ def ask(
     baseline: IntoPolicy | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance | None = "hac",
@@ -166,7 +183,12 @@ def ask(
         estimands=tuple(estimand_over(checked_estimand(each), arms) for each in estimands),
         by=columns.many(by, "by"),
         experiment=columns.many(experiment, "experiment"),
-        sample_weight=columns.optional(sample_weight, "sample_weight"),
+        sample_weight=(
+            None
+            if isinstance(sample_weight, Precision)
+            else columns.optional(sample_weight, "sample_weight")
+        ),
+        is_precision_weighted=isinstance(sample_weight, Precision),
         adjust=adjust,
         covariates=columns.many(covariates, "covariates"),
         variance=variance,
@@ -315,6 +337,18 @@ def _check_structure(question: Question) -> None:
         raise OffPolicyError(
             f"{arg('variance', 'bound')} is proven for Bernoulli assignment only, not under "
             f"{api(type(question.design).__name__)}. Use {arg('variance', 'hac')}."
+        )
+    if question.variance == "linear" and not question.is_independent:
+        raise OffPolicyError(
+            f"{arg('variance', 'linear')} needs units or clusters that were assigned "
+            f"independently, which {api(type(question.design).__name__)} does not have. Use "
+            f"{arg('variance', 'hac')}."
+        )
+    if question.variance == "linear" and question.adjust == "hajek":
+        raise OffPolicyError(
+            f"{arg('variance', 'linear')} does not apply to the ratios of "
+            f"{arg('adjust', 'hajek')}. Use {arg('adjust', 'regression')}, which without a network "
+            f"is the same difference in means, or {arg('variance', 'hac')}."
         )
 
 

@@ -19,6 +19,8 @@ _SUBJECTS = {
 _VARIANCES = {
     "hac": "They allow for dependence between units that share an influence, and are close to "
     "exact but not guaranteed.",
+    "linear": "They add up each randomized unit's share of the error, with a working model for "
+    "how those shares move together, and are close to exact but not guaranteed.",
     "jackknife": "They use the jackknife, which errs on the wide side.",
     "bound": "They use an upper bound on the variance, which is often much too wide.",
 }
@@ -51,6 +53,9 @@ def assumptions(question: Question) -> list[tuple[str, str]]:
     if question.sample_weight:
         names = _names((question.sample_weight,))
         found.append(("How units count", f"Averages are weighted by {names}."))
+    if question.is_precision_weighted:
+        weighted = "Averages are precision-weighted, so they mostly describe the less connected."
+        found.append(("How units count", weighted))
     return found
 
 

@@ -42,7 +42,7 @@ def estimand_label(question: Question, estimand: Estimand) -> str:
     """The name of an estimand in results, which says what it is divided by."""
     relative = "relative " * question.relative
     per = "" if question.per is None else f" per {relative}{question.per.label}"
-    return relative + label_of(estimand) + per
+    return relative + label_of(estimand) + per + question.population
 
 
 class DerivedRows:

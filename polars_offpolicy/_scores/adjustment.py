@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, take
+from polars_offpolicy._arrays import Flags, Floats, remember_last, take
 from polars_offpolicy._designs.term import Term, levels_of
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._parts import arg
@@ -17,6 +17,9 @@ from polars_offpolicy._scores.calibration import calibrated
 from polars_offpolicy._scores.centring import Centring
 from polars_offpolicy._scores.covariates import Regression
 from polars_offpolicy._scores.estimators import Outcome, Scores, centred, hajek, horvitz_thompson
+from polars_offpolicy._scores.features import with_nulls_filled
+from polars_offpolicy._scores.neighbourhood import Neighbourhood
+from polars_offpolicy._scores.regression import Fit, WorkingModel
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
@@ -27,6 +30,7 @@ class Linearised:
 
     columns: list[Floats]
     corrections: Floats | None = None
+    scores: Sequence[Scores] = ()
 
 
 class Adjustment:
@@ -37,7 +41,7 @@ class Adjustment:
     ) -> None:
         self.sample, self._question, self._weigher = sample, question, weigher
         self._centring = None
-        if question.adjust == "center":
+        if question.is_centred:
             design = weigher.design
             self._centring = centring or Centring(design, sample, design.strata(sample, question))
 
@@ -48,11 +52,22 @@ class Adjustment:
             return np.zeros(self.sample.segments.count, dtype=np.bool_)
         return self._centring.uncentred
 
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood:
+        """The sample's sets, as the regression and the linear variance read them."""
+        return Neighbourhood(self._weigher.design, self.sample)
+
+    def outcomes(self, outcomes: Sequence[Floats], treated: Flags) -> list[Outcome]:
+        """Prepare outcomes, given for all rows of the table, at an assignment."""
+        if self._question.adjust == "regression":
+            return self._fit(treated).outcomes([take(each, self.sample.rows) for each in outcomes])
+        return [self.outcome(each) for each in outcomes]
+
     def outcome(self, values: Floats) -> Outcome:
-        """Prepare an outcome, given for all rows of the table."""
+        """Prepare one outcome for an estimator that fits nothing to the treatments."""
         values = take(values, self.sample.rows)
-        if self._regression is not None:
-            values = self._regression.adjusted(values)
+        if self._covariates is not None:
+            values = self._covariates.adjusted(values)
         if self._centring is None:
             return Outcome(0.0, values)
         centre = self._centring.centre(values)
@@ -73,35 +88,63 @@ class Adjustment:
             ]
             return lambda outcome: hajek(outcome, levels, self.sample.segments)
         values = take(weight.values(treated), self.sample.unit)
+        estimator = self._weighting(weight, values, treated)
+        if self._question.variance != "linear":
+            return estimator
+        return lambda outcome: replace(estimator(outcome), weight=weight, values=values)
+
+    def _weighting(
+        self, weight: Weight, values: Floats, treated: Flags
+    ) -> Callable[[Outcome], Scores]:
         if self._centring is None:
             return lambda outcome: horvitz_thompson(outcome, values)
+        if self._question.adjust == "regression":
+            return self._fit(treated).estimator(weight, values)
         correction = self._centring.correction(weight.first_order_at(treated), treated)
         return lambda outcome: centred(outcome, values, weight.mean, correction)
 
-    def linearised(self, scores: Sequence[Scores]) -> Linearised:
+    def linearised(self, scores: Sequence[Scores], treated: Flags) -> Linearised:
         """What the joint covariance of some estimates is computed from."""
+        kept = scores if self._question.variance == "linear" else ()
         if self._centring is None:
-            return Linearised([each.linear for each in scores])
+            return Linearised([each.linear for each in scores], None, kept)
         factor = self._centring.inflation
+        if self._question.adjust == "regression":
+            factor = factor * self._fit(treated).inflation
         corrections = [each.outcome.residual * each.correction for each in scores]
         return Linearised(
             [each.linear * factor if np.ndim(factor) else each.linear for each in scores],
             self._centring.correction_products(corrections),
+            kept,
         )
 
     @cached_property
     def absorbed(self) -> Floats:
         """By segment, the fraction of an effect that regressing out the covariates removes."""
-        if self._regression is None:
+        is_fitted = self._question.adjust == "regression"
+        # Under spillover the regression leaves rows out, and so absorbs nothing.
+        if not self._question.covariates or (is_fitted and self.neighbourhood.has_spillover.all()):
             return np.zeros(self.sample.segments.count)
-        return self._regression.absorbed(self._weigher.design, self.sample)
+        assert self._covariates is not None
+        absorbed = self._covariates.absorbed(self._weigher.design, self.sample)
+        return absorbed * self._working_model.small_arm_factor if is_fitted else absorbed
 
     @cached_property
-    def _regression(self) -> Regression | None:
+    def _working_model(self) -> WorkingModel:
+        assert self._centring is not None
+        return WorkingModel(self._question, self.neighbourhood, self._centring)
+
+    @remember_last
+    def _fit(self, treated: Flags) -> Fit:
+        return Fit(self._working_model, treated)
+
+    @cached_property
+    def _covariates(self) -> Regression | None:
         covariates = self.sample.table.covariates if self._question.covariates else None
         if covariates is None:
             return None
-        return Regression(take(covariates, self.sample.rows), self.sample.segments)
+        segments = self.sample.segments
+        return Regression(with_nulls_filled(take(covariates, self.sample.rows), segments), segments)
 
     def _derivatives(self, level: Term, whole: Weight, treated: Flags) -> list[Floats]:
         terms = [replace(level, sign=1.0, derivative=k) for k in range(level.derivative + 1)]

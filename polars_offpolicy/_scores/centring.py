@@ -64,6 +64,11 @@ class Centring:
         """What is subtracted from each row's outcome."""
         return self._strata.each(np.where(self._cannot_center, 0.0, self._strata.mean(outcome)))
 
+    def centre_within_blocks(self, columns: Floats) -> None:
+        """In place, take each stratum's mean from columns that are centred in their segments."""
+        if self._strata is not self._sample.segments:
+            columns -= self._strata.each(self._strata.means(columns))
+
     def correction(self, first: FirstOrder, treated: Flags) -> Floats:
         """What is added to each row's weight."""
         if isinstance(first, ObservedShifts):

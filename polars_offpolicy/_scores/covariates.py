@@ -25,12 +25,12 @@ class Regression:
 
     def __init__(self, covariates: Floats, segments: Averages) -> None:
         self._segments = segments
-        centred = covariates - segments.each(self._means(covariates))
-        spread = np.sqrt(self._means(centred**2))
-        spread[spread <= 1e-12 * np.sqrt(self._means(covariates**2))] = 0
+        centred = covariates - segments.each(self._segments.means(covariates))
+        spread = np.sqrt(self._segments.means(centred**2))
+        spread[spread <= 1e-12 * np.sqrt(self._segments.means(covariates**2))] = 0
         self._scaled = centred * segments.each(divide(1, spread))
         gram = np.stack(
-            [self._means(self._scaled * column[:, None]) for column in self._scaled.T], 1
+            [self._segments.means(self._scaled * column[:, None]) for column in self._scaled.T], 1
         )
         self._inverse = np.linalg.pinv(gram, _COLLINEAR, hermitian=True)
 
@@ -38,7 +38,7 @@ class Regression:
         """The outcome less its fitted deviation from the segment's mean."""
         centred = outcome - self._segments.each(self._segments.mean(outcome))
         slopes = np.einsum(
-            "sab,sb->sa", self._inverse, self._means(self._scaled * centred[:, None])
+            "sab,sb->sa", self._inverse, self._segments.means(self._scaled * centred[:, None])
         )
         return outcome - (self._scaled * self._segments.each(slopes)).sum(axis=1)
 
@@ -52,9 +52,8 @@ class Regression:
         by_member = sets.spread(self._scaled * np.reshape(self._segments.share, (-1, 1)))
         by_member, size = design.correlate(sample.local, by_member)
         linked = sets.sum(by_member)
-        cross = np.stack([self._means(linked * column[:, None]) for column in self._scaled.T], 1)
+        cross = np.stack(
+            [self._segments.means(linked * column[:, None]) for column in self._scaled.T], 1
+        )
         spanned = np.einsum("sab,sab->s", self._inverse, cross)
         return divide(spanned, self._segments.mean(take(size, sets.set_of)))
-
-    def _means(self, columns: Floats) -> Floats:
-        return self._segments.sum(columns * np.reshape(self._segments.share, (-1, 1)))

@@ -13,6 +13,7 @@ import numpy as np
 
 from polars_offpolicy._arrays import Floats, Values
 from polars_offpolicy._influence.sample import Averages
+from polars_offpolicy._weights.weight import Weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +28,16 @@ class Outcome:
 class Scores:
     """Each row's contribution is `linear + offset`; the variance is that of `linear` alone.
 
-    `correction` is what centring added to the row's weight.
+    `correction` is what centring added to the row's weight. The linear variance takes the scores
+    apart again, and reads their `weight` and its `values`.
     """
 
     outcome: Outcome
     linear: Floats
     offset: Values = 0.0
     correction: Values = 0.0
+    weight: Weight | None = None
+    values: Floats | None = None
 
     def estimate(self, segments: Averages) -> Floats:
         """The mean contribution in each segment."""

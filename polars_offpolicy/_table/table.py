@@ -172,14 +172,19 @@ class Table:
     def covariates(self) -> Floats | None:
         """The covariates of each row, with categories as indicator columns."""
         parts = []
-        remedy = "Fill them, say with the mean, and add a column that marks the filled rows"
+        remedy = (
+            "Fill them, say with the mean, and add a column that marks the filled rows, as "
+            f"{arg('adjust', 'regression')} does for you"
+        )
+        may_be_null = self.question.adjust == "regression"
         for column in self.question.covariates:
             series = self.data[column.key]
             if series.dtype in (pl.String, pl.Categorical, pl.Enum):
                 parts.append(_indicators(series, column))
                 continue
             part = values.numbers(series, column)
-            values.refuse_rows(np.isnan(part) & self._is_averaged, part, column, "null", remedy)
+            if not may_be_null:
+                values.refuse_rows(np.isnan(part) & self._is_averaged, part, column, "null", remedy)
             parts.append(part[:, None])
         return np.hstack(parts) if parts else None
 

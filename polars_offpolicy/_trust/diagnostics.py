@@ -12,7 +12,7 @@ from polars_offpolicy._arrays import Floats, take
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import NotIdentifiedError
-from polars_offpolicy._question.estimands import Estimand, label_of
+from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy, Question
 from polars_offpolicy._result import cautions
@@ -77,7 +77,7 @@ def diagnostics(
         values[name] *= outcome_bound * outcome_bound
     labels: list[dict[str, list]] = [
         {"outcome": [outcome.label for outcome in question.outcomes]},
-        {"estimand": [label_of(estimand) for estimand in question.estimands]},
+        {"estimand": question.estimand_labels},
         {"order": ["support" if isinstance(each, Support) else str(each) for each in orders]},
         policy_labels(question),
     ]

@@ -84,9 +84,7 @@ class Overlaps:
             for column, weight in enumerate(weights):
                 model = self._evaluator.model(observed, weight.possible)
                 if self._last is None or self._last[0] is not model:
-                    sample = self._design.sample(
-                        model.sample.kept, model.sample.table.sample_weight
-                    )
+                    sample = self._design.sample(model.sample.kept, self._evaluator.row_weights)
                     self._last = model, Overlap(self._design, sample)
                 if model.sample.n_rows:
                     yield outcome, column, self._last[1]

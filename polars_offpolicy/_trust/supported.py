@@ -60,15 +60,20 @@ def _degrees(evaluator: Evaluator, estimand: Estimand, probability: float) -> Fl
         return df
     if not weight.terms:
         return df + np.nan
+    if evaluator.question.variance == "linear":
+        return _trusted_df(evaluator.run([weight]))[:, :, 0] if weight.is_linear else df
     treated = evaluator.table.treated
     for index, outcome in enumerate(evaluator.table.outcomes):
         model = evaluator.model(observed_rows(outcome), weight.possible)
         if model.sample.n_rows:
             found = Estimates((len(df), 1, 1))
             found.n[:, 0, 0] = model.sample.segments.n
-            residuals = model.residual_sums(model.adjustment.outcome(outcome), treated)
+            residuals = model.residual_sums(*model.adjustment.outcomes([outcome], treated), treated)
             sums = model.loads.sums(weight)
             judge_intervals(found, 0, evaluator.question, weight, sums, {0: residuals})
-            is_flagged = (found.n == 0) | found.too_few_events | found.skewed
-            df[:, index] = np.where(is_flagged, 0, found.df)[:, 0, 0]
+            df[:, index] = _trusted_df(found)[:, 0, 0]
     return df
+
+
+def _trusted_df(found: Estimates) -> Floats:
+    return np.where((found.n == 0) | found.too_few_events | found.skewed, 0, found.df)

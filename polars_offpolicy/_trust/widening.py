@@ -11,7 +11,6 @@ from polars_offpolicy._arrays import Floats, take
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._errors import OffPolicyError, counted, warn
 from polars_offpolicy._parts import arg
-from polars_offpolicy._question.estimands import label_of
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._result import cautions, summary
 from polars_offpolicy._result.frames import policy_labels, summary_frame, summary_schema
@@ -70,7 +69,7 @@ def widened(evaluator: Evaluator, schema: pl.Schema, spec: SensitivitySpec) -> p
     }
     labels: list[dict[str, list]] = [
         {"outcome": [outcome.label for outcome in question.outcomes]},
-        {"estimand": [label_of(estimand) for estimand in question.estimands]},
+        {"estimand": question.estimand_labels},
         policy_labels(question),
         {"omitted": list(spec.norms)},
     ]

@@ -39,7 +39,7 @@ def degrees_of_freedom(sums: DesignSums, question: Question) -> Floats:
     hubs = _SHARED**2 * np.maximum(reach.fourth / reach.second**2 - pairs, 0)
     undrawn = (terms.mass * np.maximum(1 - 2 * typical[:, None] / if_drawn, 0)).sum(axis=1)
     shortfall = _SHARED * undrawn**2 / (typical * alike * rows)
-    if question.variance == "hac" and question.adjust != "center":
+    if question.variance == "hac" and not question.is_centred:
         # Only centred estimates correct for the leverage of the rows that share a hub.
         weighted_overlap = (terms.variance_overlapping / if_drawn).sum(axis=1) / rows
         shortfall += 2 * np.maximum(weighted_overlap - overlap, 0)

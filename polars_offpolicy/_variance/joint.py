@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,9 @@ class JointVariance:
     """Every variance is a quadratic form in the scores, so it gives their covariances too."""
 
     def __init__(self, question: Question, design: Randomization, sample: Sample) -> None:
+        if question.variance == "linear":
+            # That variance needs more than the scores. Where only they are at hand, "hac" serves.
+            question = replace(question, variance="hac")
         self._question, self._design, self._segments = question, design, sample.segments
         self._is_centred = is_centred_for(question.variance, question.adjust)
         draws = design.draws(sample, question)
@@ -36,7 +40,7 @@ class JointVariance:
             u[:, index] = self.summands(column)
         u = graph.draws.without_counts(u, treated)
         if variance == "hac":
-            found = hac(graph, u, widths, has_leverage=self._question.adjust == "center")
+            found = hac(graph, u, widths, has_leverage=self._question.is_centred)
         elif variance == "jackknife":
             found = jackknife(graph, u, widths)
         else:

@@ -18,6 +18,7 @@ from polars_offpolicy._parts import arg
 _SMALLEST_HUB = 500
 _HUB_COUNTS = (2, 4, 8, 16, 32, 64)
 _AHEAD = 8
+_TASK = 'Overlapping pairs (at order 1, variance "linear" skips them)'
 
 
 def overlap_sums(
@@ -39,7 +40,7 @@ def overlap_sums(
     spans = np.stack([holders.offsets[:-1], holders.offsets[1:]], axis=1)
     spans[hubs] = 0
     walk = (sets.offsets, sets.members, spans, holders.members, hub_bits)
-    run_chunks(_remove_repeats, count, *walk, pooled, sums, steps=steps, task="Overlapping pairs")
+    run_chunks(_remove_repeats, count, *walk, pooled, sums, steps=steps, task=_TASK)
     if len(hubs):
         classes, class_of = np.unique(hub_bits, return_inverse=True)
         totals = sums_by(class_of, pooled, len(classes))
@@ -55,7 +56,8 @@ def require_affordable(steps: float) -> None:
         "max_work",
         steps,
         arg("variance", "hac"),
-        f"Use {arg('variance', 'jackknife')}, which is linear",
+        f"Use {arg('variance', 'linear')} at order 1, or else {arg('variance', 'jackknife')}; "
+        "neither visits pairs",
     )
 
 

@@ -62,10 +62,11 @@ def residual_sums(
 def too_few_events(sums: ResidualSums) -> Flags:
     """By segment, whether a handful of rows or randomization units hold all that varies."""
     rows, reached = Powers.of(sums.rows.sum(axis=1)), Powers.of(sums.reached.sum(axis=1))
-    return _is_rare(rows) | (_is_rare(reached) & _is_left(sums))
+    return is_rare(rows) | (is_rare(reached) & _is_left(sums))
 
 
-def _is_rare(powers: Powers) -> Flags:
+def is_rare(powers: Powers) -> Flags:
+    """Whether a handful of the values hold all that varies."""
     # The first term is 1 / k for k rare events, and 2 pi / n for n normal values. Unlike the
     # kurtosis it is not ruled by the largest of many purchases.
     concentration = divide(4 * powers.second, powers.absolute**2) - divide(2 * np.pi, powers.number)

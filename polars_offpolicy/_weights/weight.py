@@ -71,6 +71,23 @@ class Weight(ABC):
         degrees = (1 if term.alone else term.degree or np.inf for term in cut)
         return sizes <= min(degrees, default=np.inf)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the weight equals its first-order part, with the same shifts for every unit."""
+        design = self.design
+
+        def is_linear(term: Term) -> bool:
+            if design.largest_set == 1 or term.alone:
+                return True
+            is_at_design = term.policy is design.probability and term.derivative <= 1
+            return not term.counts and (is_at_design or (term.degree == 1 and not term.exposure))
+
+        return (
+            design.is_independent
+            and all(map(is_linear, self.terms))
+            and not any(values.any() for _, values in self.first_order.pairs)
+        )
+
     @abstractmethod
     def _values(self, treated: Flags) -> Floats:
         """The same for any order and design."""

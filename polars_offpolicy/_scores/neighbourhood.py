@@ -1,0 +1,143 @@
+"""Each row's own treatment and its neighbours', as the working models of the outcome read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from polars_offpolicy._arrays import Flags, Floats, Ints, Values, divide, positions, take
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._influence.sample import Sample
+from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._weights.weight import Weight
+
+
+@dataclass(frozen=True, eq=False)
+class Deviations:
+    """z - p: by member, for each row's own member, and its mean over the row's other members."""
+
+    member: Floats
+    own: Floats
+    others: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Shifts:
+    """A weight's mean k, and its covariances E[U_i (z_j - p_j)] with the treatments.
+
+    Attributes:
+        own: By row, for its own member.
+        alone: The part of `own` from terms that read no other treatment.
+        member: By member, for the rows whose own it is not.
+        others: By row, the mean over its other members.
+        excess: By row, what `others` holds beyond the mean of `member`.
+    """
+
+    mean: float
+    own: Floats
+    alone: Values
+    member: Values
+    others: Floats
+    excess: Values
+
+
+class Neighbourhood:
+    """A sample's sets, split into each row's own member and the others.
+
+    A member is a randomization unit, as one segment sees it.
+
+    Attributes:
+        own: Each row's own member, or -1 if its treatment was not randomized.
+        n_others: The number of other members in each row's set.
+        probability: Of treatment, by member.
+    """
+
+    def __init__(self, design: Randomization, sample: Sample) -> None:
+        self.design, self.sample, self.sets = design, sample, sample.local.sets
+        sets, origin = self.sets, sample.local.origin
+        own = take(positions(design.randomization_unit, sample.table.n_units), sample.unit)
+        if origin is not None:
+            entry = sets.find(positions(sets.set_of, sample.n_rows), own, origin)
+            own = np.append(sets.members, -1)[entry]
+        self.own: Ints = own
+        self.has_own: Flags = own >= 0
+        self.n_others: Ints = take(sets.sizes, sets.set_of) - self.has_own
+        self.inverse_others = divide(1, self.n_others)
+        self.probability: Values = take(design.probability, origin)
+
+    @cached_property
+    def has_spillover(self) -> Flags:
+        """By segment, whether any row depends on a treatment other than its own."""
+        return self.sample.segments.any(self.n_others > 0)
+
+    @cached_property
+    def segment(self) -> Ints:
+        """The segment of each member. One that reaches no row counts to the first."""
+        sets, part = self.sets, self.sample.segments.part
+        segment = np.zeros(sets.n_members, dtype=np.int32)
+        if part is not None:
+            of_set = np.zeros(sets.n_sets, dtype=np.int32)
+            of_set[positions(sets.set_of, len(part))] = part
+            segment[sets.members] = np.repeat(of_set, sets.sizes)
+        return segment
+
+    @cached_property
+    def reached(self) -> Floats:
+        """n_j: the share of its segment's average that each member reaches."""
+        share = self.sample.segments.share
+        return self.sets.spread(np.asarray(share)) if np.ndim(share) else share * self.sets.reach
+
+    @cached_property
+    def own_variance(self) -> Floats:
+        """The design variance of each row's own treatment."""
+        return self.at_own(self.probability * (1 - self.probability))
+
+    @cached_property
+    def others_variance(self) -> Floats:
+        """That of the share of its other members treated, were they independent."""
+        return self.mean_of_others(self.probability * (1 - self.probability)) * self.inverse_others
+
+    def at_own(self, by_member: Values) -> Floats:
+        """For each row, the value of its own member, or 0 without one."""
+        return (
+            np.append(by_member, 0.0)[self.own] if np.ndim(by_member) else by_member * self.has_own
+        )
+
+    def own_sums(self, by_row: Floats) -> Floats:
+        """For each member, the sum over the rows whose own it is."""
+        return sums_by(self.own + 1, by_row, self.sets.n_members + 1)[1:]
+
+    def mean_of_others(self, by_member: Values) -> Floats:
+        """For each row, the mean over its other members, or 0 without any."""
+        if np.ndim(by_member) == 0:
+            return by_member * (self.n_others > 0)
+        return (self.sets.sum(np.asarray(by_member)) - self.at_own(by_member)) * self.inverse_others
+
+    def deviations(self, treated: Flags) -> Deviations:
+        """The deviations of an assignment from the design's probabilities."""
+        design, p = self.design, self.probability
+        member = take(design.drawn(treated), self.sample.local.origin) - p
+        own = self.at_own(member)
+        if np.ndim(p):
+            return Deviations(member, own, self.mean_of_others(member))
+        # An order-1 weight has made this pass over the edges already.
+        total = take(design.score_sums(treated), self.sample.unit) * (p * (1 - p))
+        return Deviations(member, own, (total - own) * self.inverse_others)
+
+    def shifts(self, weight: Weight) -> Shifts:
+        """The first-order part of a weight, on these rows and members."""
+        design, unit, first = self.design, self.sample.unit, weight.first_order
+        alone = take(first.alone, unit) * self.has_own
+        excess = take(first.by_unit, unit)
+        for sets, values in first.pairs:
+            counted = values * (1 if design.randomized is None else design.randomized[sets.members])
+            by_unit = sums_by(sets.set_of_entry(), counted, sets.n_sets)
+            excess = excess + take(by_unit, unit) * self.inverse_others
+        member = take(first.member, self.sample.local.origin)
+        others = self.mean_of_others(member) + excess * (self.n_others > 0)
+        if alone.any():
+            others += alone * take(design.own_correlation, unit) * self.inverse_others
+        own = take(first.own, unit) * self.has_own + alone
+        return Shifts(weight.mean, own, alone, member, others, excess)
