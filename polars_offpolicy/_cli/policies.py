@@ -7,20 +7,26 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from polars_offpolicy._cli import values
+from polars_offpolicy._cli.arms import design_arms, policy_arms
 from polars_offpolicy._cli.units import Units
+from polars_offpolicy._designs.arms import Arms
 from polars_offpolicy._designs.blocked import Blocked
 from polars_offpolicy._designs.clustered import Clustered
 from polars_offpolicy._designs.saturation import Saturation
+from polars_offpolicy._designs.two_stage import TwoStage
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._parts import arg
+from polars_offpolicy._question.arms import mix_label
 
 # The flags that each design needs, and those that it also takes.
 _DESIGNS = {
-    "blocked": ((), ("design_by",)),
+    "arms": (("arms",), ()),
+    "blocked": ((), ("design_by", "design_cluster")),
     "clustered": (("design_by", "probability"), ()),
     "saturation": (("design_by", "shares"), ("within", "rounding")),
+    "two-stage": (("design_by", "design_arm"), ()),
 }
-_DETAILS = ("design_by", "probability", "shares", "within", "rounding")
+_DETAILS = tuple(dict.fromkeys(name for flags in _DESIGNS.values() for name in flags[0] + flags[1]))
 _LABELLED = re.compile(r"([^=<>!()']*[^=<>!()' ])=([^= ].*)")
 
 
@@ -29,10 +35,19 @@ def add_design_flags(parser: ArgumentParser) -> None:
     add(
         "--design",
         required=True,
-        help="the probability of treatment (a number or a column), or blocked, clustered or "
-        "saturation",
+        help="the probability of treatment (a number or a column), or arms, blocked, clustered, "
+        "saturation or two-stage",
     )
     add("--design-by", nargs="+", action="extend", metavar="COLUMN", help="its blocks or clusters")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--design-cluster", **several, metavar="COLUMN", help="blocked: groups treated as a whole")
+    add("--design-arm", metavar="COLUMN", help="two-stage: each group's arm, which a policy names")
+    add(
+        "--arms",
+        **several,
+        metavar="ARM=PROBABILITY",
+        help="arms: such as control=0.5 a=0.25 b=0.25; a policy is then a, or a:0.5+b:0.5",
+    )
     add(
         "--probability",
         metavar="PROBABILITY",
@@ -58,8 +73,10 @@ def add_design_flags(parser: ArgumentParser) -> None:
 
 
 def design_of(arguments: Namespace, units: Units) -> Any:
-    kind = arguments.design.strip().lower()
     given = {name: value for name in _DETAILS if (value := getattr(arguments, name)) is not None}
+    kind = arguments.design.strip().lower()
+    if kind in ("arms", "two-stage") and not given and units.find(kind):
+        kind = "a column of that name"
     needed, optional = _DESIGNS.get(kind, ((), ()))
     for name in given:
         if name not in needed + optional:
@@ -73,8 +90,13 @@ def design_of(arguments: Namespace, units: Units) -> Any:
     if kind not in _DESIGNS:
         return _probability(arguments.design, "design", units)
     by = units.many(given.pop("design_by", []), "design_by", "group") or None
+    if kind == "arms":
+        return design_arms(given["arms"], units)
     if kind == "blocked" or by is None:
-        return Blocked(by)
+        cluster = units.many(given.get("design_cluster", []), "design_cluster", "group")
+        return Blocked(by, cluster or None)
+    if kind == "two-stage":
+        return TwoStage(by, units.one(given["design_arm"], "design_arm", "label"))
     if kind == "clustered":
         return Clustered(by, _probability(given["probability"], "probability", units))
     return Saturation(by, values.shares(given.pop("shares")), **given)
@@ -90,7 +112,7 @@ def _probability(text: str, role: str, units: Units) -> float | str:
 
 
 def policy_of(text: str, role: str, units: Units, design: Any) -> Any:
-    """A probability of treatment, or the word "design" for the experiment as it was run."""
+    """A probability of treatment, arms, or the word "design" for the experiment as it was run."""
     if text.strip().lower() == "design":
         column = units.find(text)
         if column is not None and not (isinstance(design, str) and units.find(design) == column):
@@ -99,6 +121,8 @@ def policy_of(text: str, role: str, units: Units, design: Any) -> Any:
                 f"column {column!r}. For the column, write (design)."
             )
         return design
+    if isinstance(design, Arms | TwoStage) and (arms := policy_arms(text, role, units, design)):
+        return arms
     return _probability(text, role, units)
 
 
@@ -113,13 +137,15 @@ def targets_of(texts: list[str], units: Units, design: Any) -> Any:
             policies.append(policy)
     if not any(labels):
         return policies if len(policies) > 1 else policies[0]
-    named = {label or _label(p): p for label, p in zip(labels, policies, strict=True)}
+    named = {label or _label(p, design): p for label, p in zip(labels, policies, strict=True)}
     if len(named) < len(policies):
         raise OffPolicyError("--target gives two policies one label. Give each its own.")
     return named
 
 
-def _label(policy: Any) -> str:
+def _label(policy: Any, design: Any) -> str:
+    if isinstance(policy, Arms) and policy is not design:
+        return mix_label(policy.probabilities)
     if isinstance(policy, float):
         return f"{policy:.12g}"
     return policy if isinstance(policy, str) else "design"

@@ -25,8 +25,10 @@ def in_flags(problem: BaseException | str, arguments: Namespace) -> str:
                 return "no " * (value == ["None"]) + "--edges or --groups"
             case ["argument", name, *value] if name in arguments:
                 return " ".join([flag(name), *(code.strip('"') for code in value)])
-            case ["name", "Blocked" | "Clustered" | "Saturation" as design]:
+            case ["name", "Arms" | "Blocked" | "Clustered" | "Saturation" as design]:
                 return f"--design {design.lower()}"
+            case ["name", "TwoStage"]:
+                return "--design two-stage"
             case ["name", "Derivative" | "Exposure" | "Contrast" as estimand]:
                 return estimand
             case ["name", name] if name == "Support" or name.startswith("options."):

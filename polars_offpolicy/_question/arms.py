@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -52,13 +52,8 @@ class Mix:
 
     @property
     def label(self) -> str:
-        """The name in results: the arm that everyone gets, or each arm with its probability."""
-        listed = [
-            name if each == 1 else f"{name}={_shown(each)}"
-            for name, each in self.probabilities.items()
-            if each != 0
-        ]
-        return ", ".join(listed)
+        """The name in results."""
+        return mix_label(self.probabilities)
 
     def over(self, arms: tuple[str, ...]) -> Mix:
         """The same over all the design's arms."""
@@ -126,5 +121,11 @@ def _exposure_over(exposure: Exposure, arms: tuple[str, ...]) -> Exposure:
     return replace(exposure, own=arms.index(name), arm=None, label=label_of(exposure))
 
 
-def _shown(probability: float | Column) -> str:
-    return probability.label if isinstance(probability, Column) else f"{probability:.12g}"
+def mix_label(probabilities: Mapping[Any, object]) -> str:
+    """The arm that everyone gets, or each arm with its probability."""
+    shown = {
+        name: f"{each:.12g}" if isinstance(each, float) else getattr(each, "label", each)
+        for name, each in probabilities.items()
+        if each != 0
+    }
+    return ", ".join(str(name) if each == "1" else f"{name}={each}" for name, each in shown.items())

@@ -5,12 +5,20 @@
 #'
 #' * `Blocked()`: a fixed number treated in each block, read from the data. Without `by` it is
 #'   complete randomization; matched pairs are blocks of two.
+#'   With `cluster`, the fixed number is of whole clusters.
 #' * `Clustered()`: one coin flip for each cluster. Targets are then chances for whole clusters.
 #' * `Saturation()`: each group draws a share, then treats that share of its units.
+#' * `TwoStage()`: groups were assigned to arms, then units inside each group. The counts are read
+#'   from the data. `design$policy("high")` is the policy that puts every group in that arm.
+#' * `Arms()`: each unit draws one of several arms, which the treatment column names. It also
+#'   states a `target` or `baseline`, in which an arm that is left out gets 0.
 #'
 #' @param by The column, or columns, of the experiment's table that hold the groups.
 #' @param cluster The column, or columns, of groups that were treated as a whole.
 #' @param probability Each cluster's chance of treatment: a number, a column or an expression.
+#' @param arm The column that holds each group's arm.
+#' @param probabilities The probability of each arm, named by the arm: numbers, columns or
+#'   expressions, as in `c(control = 0.5, a = 0.25, b = 0.25)`.
 #' @param shares The chance of each share, named by the share: `c("0.4" = 0.5, "0.8" = 0.5)`.
 #'   Names may be fractions, such as `"1/3"`.
 #' @param within `"fixed"` treats exactly that many units; `"bernoulli"` flips a coin for each.
@@ -29,6 +37,16 @@
 #'   target = 0.7, baseline = two_stage
 #' )
 #' transport(people, y, z, design = Blocked(village), target = 1, baseline = 0)
+#'
+#' people$arm <- ifelse(counts == 4, "high", "low")[people$village]
+#' as_run <- TwoStage(village, arm)
+#' transport(people, y, z, design = as_run, target = as_run$policy("high"), estimand = "direct")
+#'
+#' people$offer <- sample(c("none", "a", "b"), 400, replace = TRUE)
+#' transport(people, y, offer,
+#'   design = Arms(c(none = 1, a = 1, b = 1) / 3),
+#'   target = Arms(c(a = 0.5, b = 0.5)), baseline = Arms(c(none = 1))
+#' )
 #' @name designs
 NULL
 
@@ -63,6 +81,56 @@ Saturation <- function(by, shares, within = "fixed", rounding = "nearest") {
   )
   values <- list(shares = shares_node(shares), within = within, rounding = rounding)
   new_spec("Saturation", "design", description, values, list(by = by))
+}
+
+#' @rdname designs
+#' @export
+TwoStage <- function(by, arm) {
+  require_arguments(environment(), c("by", "arm"))
+  columns <- list(by = rlang::enquo(by), arm = rlang::enquo(arm))
+  description <- call_text("TwoStage", by = columns$by, arm = columns$arm)
+  design <- new_spec("TwoStage", "design", description, columns = columns)
+  design$policy <- arm_policy
+  design
+}
+
+arm_policy <- function(arm) {
+  Arms(!!stats::setNames(1, arm))
+}
+
+#' @rdname designs
+#' @export
+Arms <- function(probabilities) {
+  require_arguments(environment(), "probabilities")
+  given <- rlang::enquo(probabilities)
+  description <- call_text("Arms", probabilities = given)
+  if (length(all.vars(rlang::quo_squash(given))) > 0) {
+    return(new_spec("Arms", "design", description, columns = list(probabilities = given)))
+  }
+  given <- as.list(rlang::eval_tidy(given))
+  if (!all(vapply(given, is.numeric, TRUE))) {
+    columns <- list(probabilities = rlang::as_quosure(rlang::call2("c", !!!given), baseenv()))
+    return(new_spec("Arms", "design", description, columns = columns))
+  }
+  new_spec("Arms", "design", description, list(probabilities = arms_node(given)))
+}
+
+arms_node <- function(probabilities, table = NULL) {
+  arms <- rlang::names2(probabilities)
+  if (length(arms) == 0 || !all(nzchar(arms)) || anyDuplicated(arms)) {
+    fail(
+      "`probabilities` must name each arm once, as in c(control = 0.5, a = 0.25, b = 0.25)."
+    )
+  }
+  dict_node(arms, probabilities, "probabilities", table)
+}
+
+# Before there is a table, one arm stands in for probabilities that may be columns.
+arm_columns_node <- function(table, quosure) {
+  if (is.null(table)) {
+    return(arms_node(list(arm = 1)))
+  }
+  arms_node(policies_of(table, quosure, "probabilities"), table)
 }
 
 shares_node <- function(shares) {

@@ -20,6 +20,7 @@
 #'   `ceiling`, `pmin` and `pmax`. Parts that name none of them are evaluated as usual. A stored
 #'   rule can be a one-sided formula or a quoted expression.
 #' @param label The name in the result's `estimand` column.
+#' @param arm In place of `own` under [Arms()], the unit's own arm.
 #' @param a,b Two exposures.
 #' @return An object of class `offpolicy_estimand`.
 #' @examplesIf offpolicy_available()
@@ -45,15 +46,17 @@ Derivative <- function(k) {
 
 #' @rdname estimands
 #' @export
-Exposure <- function(own = NULL, count = NULL, share = NULL, rule = NULL, label = NULL) {
+Exposure <- function(own = NULL, count = NULL, share = NULL, rule = NULL, label = NULL,
+                     arm = NULL) {
   rule <- written_rule(rlang::enquo(rule))
   values <- list(own = own, count = open_ended(count), share = open_ended(share), label = label)
+  values$arm <- arm
   if (!is.null(rule)) {
     values$rule <- rule_node(rule, emptyenv())
     values$label <- label %||% rule_label(own, count, share, rule)
   }
   description <- call_text(
-    "Exposure", own = own, count = count, share = share, rule = rule, label = label
+    "Exposure", own = own, count = count, share = share, rule = rule, label = label, arm = arm
   )
   new_spec("Exposure", "estimand", description, values)
 }

@@ -3,7 +3,7 @@
 # One or more columns whose values, taken together, say which group a row is in.
 grouping_roles <- c("by", "experiment", "column", "cluster")
 several_columns <- c("outcome", "covariates", grouping_roles)
-one_column_roles <- c("treatment", "unit", "sample_weight")
+one_column_roles <- c("treatment", "unit", "arm", "sample_weight")
 # A probability, a column of them, or a design.
 policy_roles <- c("design", "baseline", "probability")
 

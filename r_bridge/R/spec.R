@@ -56,7 +56,13 @@ spec_node <- function(spec, table) {
   arguments <- Map(value_node, spec$values, names(spec$values), list(table))
   for (role in names(spec$columns)) {
     arguments[role] <- list(
-      if (is.null(table)) value_node(role) else argument_node(table, spec$columns[[role]], role)
+      if (role == "probabilities") {
+        arm_columns_node(table, spec$columns[[role]])
+      } else if (is.null(table)) {
+        value_node(role)
+      } else {
+        argument_node(table, spec$columns[[role]], role)
+      }
     )
   }
   if (!is.null(spec$side)) {

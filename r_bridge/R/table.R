@@ -29,7 +29,7 @@ add_column <- function(table, label, values) {
 # `c()` and `list()` are taken apart first, or c(y1, y2) would be one long vector.
 evaluate_items <- function(table, quosure, role) {
   expression <- rlang::quo_get_expr(quosure)
-  takes_several <- role %in% c(several_columns, table$several_policies)
+  takes_several <- role %in% c(several_columns, table$several_policies, "probabilities")
   if (!takes_several || !rlang::is_call(expression, c("c", "list"))) {
     return(spread_item(evaluate_item(table, quosure, role)))
   }

@@ -5,16 +5,24 @@
 \alias{Blocked}
 \alias{Clustered}
 \alias{Saturation}
+\alias{TwoStage}
+\alias{Arms}
 \title{Designs that are not independent coin flips}
 \usage{
-Blocked(by = NULL)
+Blocked(by = NULL, cluster = NULL)
 
 Clustered(by, probability)
 
 Saturation(by, shares, within = "fixed", rounding = "nearest")
+
+TwoStage(by, arm)
+
+Arms(probabilities)
 }
 \arguments{
 \item{by}{The column, or columns, of the experiment's table that hold the groups.}
+
+\item{cluster}{The column, or columns, of groups that were treated as a whole.}
 
 \item{probability}{Each cluster's chance of treatment: a number, a column or an expression.}
 
@@ -25,6 +33,11 @@ Names may be fractions, such as \code{"1/3"}.}
 
 \item{rounding}{How a fixed share of a group became a whole number: \code{"nearest"} (as \code{\link[=round]{round()}}
 does), \code{"down"}, \code{"up"}, or \code{"random"} (up, with the fraction as its chance).}
+
+\item{arm}{The column that holds each group's arm.}
+
+\item{probabilities}{The probability of each arm, named by the arm: numbers, columns or
+expressions, as in \code{c(control = 0.5, a = 0.25, b = 0.25)}.}
 }
 \value{
 An object of class \code{offpolicy_design}.
@@ -37,8 +50,13 @@ run.
 \itemize{
 \item \code{Blocked()}: a fixed number treated in each block, read from the data. Without \code{by} it is
 complete randomization; matched pairs are blocks of two.
+With \code{cluster}, the fixed number is of whole clusters.
 \item \code{Clustered()}: one coin flip for each cluster. Targets are then chances for whole clusters.
 \item \code{Saturation()}: each group draws a share, then treats that share of its units.
+\item \code{TwoStage()}: groups were assigned to arms, then units inside each group. The counts are read
+from the data. \code{design$policy("high")} is the policy that puts every group in that arm.
+\item \code{Arms()}: each unit draws one of several arms, which the treatment column names. It also
+states a \code{target} or \code{baseline}, in which an arm that is left out gets 0.
 }
 }
 \examples{
@@ -54,5 +72,15 @@ transport(people, y, z,
   target = 0.7, baseline = two_stage
 )
 transport(people, y, z, design = Blocked(village), target = 1, baseline = 0)
+
+people$arm <- ifelse(counts == 4, "high", "low")[people$village]
+as_run <- TwoStage(village, arm)
+transport(people, y, z, design = as_run, target = as_run$policy("high"), estimand = "direct")
+
+people$offer <- sample(c("none", "a", "b"), 400, replace = TRUE)
+transport(people, y, offer,
+  design = Arms(c(none = 1, a = 1, b = 1) / 3),
+  target = Arms(c(a = 0.5, b = 0.5)), baseline = Arms(c(none = 1))
+)
 \dontshow{\}) # examplesIf}
 }

@@ -9,7 +9,14 @@
 \usage{
 Derivative(k)
 
-Exposure(own = NULL, count = NULL, share = NULL, rule = NULL, label = NULL)
+Exposure(
+  own = NULL,
+  count = NULL,
+  share = NULL,
+  rule = NULL,
+  label = NULL,
+  arm = NULL
+)
 
 Contrast(a, b)
 }
@@ -30,6 +37,8 @@ arithmetic, \code{&}, \code{|}, \code{!}, \code{\%in\%}, \code{xor}, \code{ifels
 rule can be a one-sided formula or a quoted expression.}
 
 \item{label}{The name in the result's \code{estimand} column.}
+
+\item{arm}{In place of \code{own} under \code{\link[=Arms]{Arms()}}, the unit's own arm.}
 
 \item{a, b}{Two exposures.}
 }

@@ -21,6 +21,8 @@ TABLE = UNITS.with_columns(
     sessions=1 + _ROW % 5,
     arm=pl.when(pl.col("z") == 1).then(pl.lit("B")).otherwise(pl.lit("A")),
     team_z=_ROW // 4 % 2,
+    three=pl.when(pl.col("z") == 1).then(1 + _ROW % 2).otherwise(0),
+    stage=pl.when(_ROW // 4 % 2 == 1).then(pl.lit("high")).otherwise(pl.lit("low")),
     blocked_z=_ROW % 2,
     saturated_z=(_ROW % 4 < 1 + 2 * (_ROW // 4 % 2)).cast(pl.Int64),
 )
@@ -98,6 +100,31 @@ CASES = {
     "--within bernoulli": {
         "influence": BY_TEAM,
         "design": op.Saturation("team", {0.3: 0.5, 0.7: 0.5}, within="bernoulli"),
+    },
+    f"{USUAL} --treatment team_z --design blocked --design-cluster team": {
+        "treatment": "team_z",
+        "design": op.Blocked(cluster="team"),
+    },
+    f"{EDGED} --treatment three --design arms --arms 0=1/2 1=0.25,2=25% --target 1 1:0.3+2:0.7 "
+    "--baseline 0 --estimand mean 'Exposure(arm=2)'": {
+        "treatment": "three",
+        "design": op.Arms({0: 0.5, 1: 0.25, 2: 0.25}),
+        "target": [op.Arms({1: 1}), op.Arms({1: 0.3, 2: 0.7})],
+        "baseline": op.Arms({0: 1}),
+        "estimand": ["mean", op.Exposure(arm=2)],
+    },
+    f"{EDGED} --treatment arm --design arms --arms A=0.5 B=0.5 --target B most=0.8 p": {
+        "treatment": "arm",
+        "design": op.Arms({"A": 0.5, "B": 0.5}),
+        "target": {"B": 1, "most": 0.8, "p": "p"},
+    },
+    f"{TEAMS} --treatment saturated_z --design two-stage --design-by team --design-arm stage "
+    "--target high 1 --baseline low": {
+        "treatment": "saturated_z",
+        "influence": BY_TEAM,
+        "design": op.TwoStage("team", "stage"),
+        "target": [op.Arms({"high": 1}), 1],
+        "baseline": op.Arms({"low": 1}),
     },
 }
 

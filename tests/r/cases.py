@@ -160,6 +160,44 @@ CASES = {
             estimand="direct",
         ),
     ),
+    "blocked_clusters": (
+        """transport(users, y, clustered, design = Blocked(region, cluster = team), target = 1)""",
+        lambda: op.transport(
+            users, "y", "clustered", design=op.Blocked("region", cluster="team"), target=1
+        ),
+    ),
+    "arms": (
+        """transport(users, y, z * (1 + id %% 2), influence = teams, order = 1,
+             design = Arms(c("0" = 0.5, "1" = 0.25, "2" = 0.25)), baseline = Arms(c("0" = 1)),
+             target = list(some = Arms(c("1" = p, "2" = 1 - p)), all = Arms(c("2" = 1))),
+             estimand = list("mean", Exposure(arm = 2)))""",
+        lambda: op.transport(
+            users,
+            "y",
+            pl.col("z") * (1 + pl.col("id") % 2),
+            influence=teams,
+            order=1,
+            design=op.Arms({0: 0.5, 1: 0.25, 2: 0.25}),
+            baseline=op.Arms({0: 1}),
+            target={"some": op.Arms({1: "p", 2: 1 - pl.col("p")}), "all": op.Arms({2: 1})},
+            estimand=["mean", op.Exposure(arm=2)],
+        ),
+    ),
+    "two_stages": (
+        """transport(users, y, saturated, influence = teams, order = 1, target = 1,
+             design = TwoStage(team, ave(saturated, team, FUN = sum)),
+             baseline = TwoStage(team, count)$policy(2))""",
+        lambda: op.transport(
+            users,
+            "y",
+            "saturated",
+            influence=teams,
+            order=1,
+            target=1,
+            design=op.TwoStage("team", pl.col("saturated").sum().over("team")),
+            baseline=op.Arms({2: 1}),
+        ),
+    ),
     "clustered": (
         """transport(users, y, clustered, influence = teams, design = Clustered(team, 0.5),
              target = 1, baseline = 0)""",
