@@ -118,7 +118,9 @@ def assign(
         drawn = pl.Series(sampler(units, design, share)(generator(seed, "assignment")))
         return drawn if unit_of_row is None else drawn.gather(unit_of_row)
 
-    return _with_column(frame, "treatment", pl.Int64(), compute)
+    arms = design._arms if isinstance(design, Design) else None
+    dtype = pl.Series(list(arms or [0]), strict=False).dtype
+    return _with_column(frame, "treatment", dtype, compute)
 
 
 def _unit_of_row(data: pl.DataFrame, question: Question) -> Ints:

@@ -16,8 +16,9 @@ from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError, counted
 from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
-from polars_offpolicy._parts import arg, literal
+from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
+from polars_offpolicy._question.designs import Design
 from polars_offpolicy._question.orders import Order
 from polars_offpolicy._question.question import (
     Adjust,
@@ -116,6 +117,14 @@ def best_policy(
         >>> round(best.value["share_treated"].item(), 2)
         0.25
     """
+    if isinstance(design, Design) and (
+        len(design._arms or ()) > 2 or design._group_arm is not None
+    ):
+        raise OffPolicyError(
+            "The best policy gives each group its own probability of one treatment, which this "
+            f"{api(type(design).__name__)} cannot value. Compare the policies of interest with "
+            f"{api('transport')}."
+        )
     question = ask(
         frame,
         outcome,

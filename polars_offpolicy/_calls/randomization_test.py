@@ -43,7 +43,7 @@ def randomization_test(
     Args:
         null: "no_effect" is that no treatment changes any outcome. "no_spillover" is that each
             outcome depends on its own treatment alone, however strongly. That test reads the
-            outcomes of a random half of the units, and holds their treatments fixed.
+            outcomes of some units chosen at random, and holds their treatments fixed.
         draws: The number of assignments. The smallest possible p-value is 1 / (draws + 1).
         seed: The same seed gives the same p-value on the same table. Choose it beforehand.
 

@@ -79,7 +79,7 @@ def randomization_tests(
 
 
 def _focal_randomization_units(design: Randomization, rng: np.random.Generator) -> Flags:
-    """A random half of those with a unit that another can reach. The choice reads no outcome."""
+    """Some of those with a unit that another can reach. The choice reads no outcome."""
     sets, count = design.sets, design.sets.n_members
     randomized = np.ones(count, dtype=np.bool_) if design.randomized is None else design.randomized
     is_reached = sets.count(randomized) > design.own_randomized
@@ -91,9 +91,7 @@ def _focal_randomization_units(design: Randomization, rng: np.random.Generator) 
         )
     own = positions(design.randomization_unit, len(is_reached))
     candidates = np.flatnonzero(np.bincount(own, is_reached, count) * randomized)
-    fixed = np.zeros(count, dtype=np.bool_)
-    fixed[rng.permutation(candidates)[: (len(candidates) + 1) // 2]] = True
-    return fixed
+    return np.bincount(design.focal(candidates, rng), minlength=count) > 0
 
 
 def _residuals(sample: Sample, outcome: Floats, within_arms: bool) -> Floats:

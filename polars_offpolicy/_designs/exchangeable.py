@@ -73,6 +73,16 @@ class ExchangeableRandomization(Randomization):
 
         return draw, [divide(mean_count, sizes)[block]]
 
+    def focal(self, candidates: Ints, rng: np.random.Generator) -> Ints:
+        block, sizes = self.blocks.of_unit, self.blocks.size
+        if self.sets.set_of is not None and not self.has_fixed_counts:
+            # Half of a group would reveal its share, and leave nothing to draw again.
+            shuffled = rng.permutation(candidates)
+            return shuffled[np.unique(block[shuffled], return_index=True)[1]]
+        # Holding one of a matched pair holds the other, so pairs are chosen whole.
+        pair = np.where(sizes[block] == 2, first_of(block)[block], np.arange(len(block)))
+        return np.flatnonzero(np.isin(pair, super().focal(np.unique(pair[candidates]), rng)))
+
     def _free_counts(self, seen: Floats, treated: Floats) -> tuple[CountSampler, Floats]:
         """Draws of how many others each block treats, and their mean, given some treatments."""
         return self.blocks.remaining(seen, treated)

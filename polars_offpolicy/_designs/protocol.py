@@ -107,6 +107,10 @@ class Randomization(ABC):
             return self.draw, probabilities
         return lambda rng: np.where(is_fixed, observed, self.draw(rng)), probabilities
 
+    def focal(self, candidates: Ints, rng: np.random.Generator) -> Ints:
+        """Which of some randomization units a test of spillover holds fixed: a random half."""
+        return rng.permutation(candidates)[: (len(candidates) + 1) // 2]
+
     # The terms of the weights.
 
     @abstractmethod

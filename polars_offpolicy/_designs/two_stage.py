@@ -7,10 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Ints, Values, first_of, positions, take
+from polars_offpolicy._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Values,
+    classify,
+    first_of,
+    positions,
+    take,
+)
 from polars_offpolicy._designs.arms import Arms
 from polars_offpolicy._designs.blocked import BlockRandomization
-from polars_offpolicy._designs.blocks import Blocks
+from polars_offpolicy._designs.blocks import Blocks, CountSampler
 from polars_offpolicy._designs.exchangeable import ExchangeableRandomization
 from polars_offpolicy._designs.protocol import Sampler
 from polars_offpolicy._designs.stage_draws import StageDraws
@@ -173,6 +182,19 @@ class TwoStageRandomization(ExchangeableRandomization):
         stages = self.stages
         share = stages.count[:, 1] / stages.size
         return self.sampler(None, stages.group, share[stages.group])
+
+    def _free_counts(self, seen: Floats, treated: Floats) -> tuple[CountSampler, Floats]:
+        """Groups that agree in size and in what is seen are exchangeable, so they trade counts."""
+        stages = self.stages
+        rest = np.append(stages.count[:, 1], 0) - treated
+        experiment = np.append(stages.experiment, -1)
+        kind = classify(len(rest), experiment, self.blocks.size, seen, treated)[0]
+        place = np.argsort(kind, kind="stable").argsort()
+
+        def draw(rng: np.random.Generator) -> Floats:
+            return rest[np.lexsort((rng.random(len(rest)), kind))[place]]
+
+        return draw, (np.bincount(kind, rest) / np.bincount(kind))[kind]
 
     def draws(self, sample: Sample, question: Question) -> StageDraws:
         return StageDraws(self, self.blocks, self.stages, sample, question)

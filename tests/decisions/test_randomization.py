@@ -69,12 +69,42 @@ def test_conditional_draws_have_the_law_of_matching_assignments(design):
 @pytest.mark.parametrize("null", ["no_effect", "no_spillover"])
 @pytest.mark.parametrize("design", [0.5, op.Saturation("group", {0.2: 0.5, 0.8: 0.5})], ids=str)
 def test_spillover_alone_is_found(design, null):
-    sim = op.simulate.experiment(1000, graph="groups", design=design, noise=1)
+    sim = op.simulate.experiment(3000, graph="groups", design=design, noise=1)
     others = (pl.col("z").sum().over("group") - pl.col("z")) / 4
-    units = sim.units.with_columns(y=2 * others + np.random.default_rng(0).normal(size=1000))
+    units = sim.units.with_columns(y=2 * others + np.random.default_rng(0).normal(size=3000))
     asked = {"design": design, "influence": sim.influence, "null": null, "draws": 199}
-    result = units.lazy().offpolicy.randomization_test("y", "z", **asked, by=UNIT % 2).collect()
+    result = units.lazy().offpolicy.randomization_test("y", "z", **asked, by=UNIT < 1500).collect()
     assert result["p_value"].to_list() == [1 / 200] * 2
+
+
+@pytest.mark.parametrize("null", ["no_effect", "no_spillover"])
+@pytest.mark.parametrize("kind", ["arms", "two stages"])
+def test_several_arms_and_two_stages(kind, null):
+    rng, draws = np.random.default_rng(4), 200
+    table = pl.DataFrame({"row": np.arange(draws * 240)}).with_columns(
+        draw=pl.col("row") // 240, group=pl.col("row") // 6
+    )
+    if kind == "arms":
+        design = op.Arms({"control": 0.5, "a": 0.3, "b": 0.2})
+        table = op.assign(table, design=design, seed=1).with_columns(x=pl.col("treatment") == "b")
+    else:
+        design, arm = (
+            op.TwoStage("group", "arm"),
+            rng.permuted(np.tile([1, 5], (draws, 20)), axis=1),
+        )
+        table = table.with_columns(arm=np.repeat(arm.ravel(), 6))
+        table = op.assign(table, design=design, seed=1, share=pl.col("arm") / 6)
+        table = table.with_columns(x=pl.col("treatment"))
+    noise = np.tile(rng.normal(size=240) + np.repeat(rng.normal(size=40), 6), draws)
+    none = pl.Series(noise) + (null == "no_spillover") * 10 * pl.col("x")
+    table = table.with_columns(none=none, some=none + 3 * pl.col("x").sum().over("group"))
+    asked = {"influence": op.Influence.from_groups("group"), "experiment": "draw", "draws": 99}
+    found = op.randomization_test(
+        table, ["none", "some"], "treatment", design=design, null=null, **asked
+    )
+    size, power = (found["p_value"].to_numpy().reshape(draws, 2) <= 0.05).mean(axis=0)
+    assert size <= 0.09
+    assert power >= 0.7
 
 
 def test_covariates_give_power_and_a_constant_outcome_warns():

@@ -148,6 +148,26 @@ def test_a_doubtful_denominator_is_flagged_with_its_cause(shop, outcome, options
     assert result["reliable"].item() is False
 
 
+def test_several_arms_and_two_stages(shop):
+    arms = op.Arms({"control": 0.5, "a": 0.25, "b": 0.25})
+    units = shop[0].with_columns(group=pl.col("unit") // 10, arm=pl.col("unit") // 10 % 2)
+    stages = op.TwoStage("group", "arm")
+    for design, share, policies in [
+        (arms, None, [op.Arms({"a": 1}), op.Arms({"control": 1})]),
+        (stages, 0.3 + 0.4 * pl.col("arm"), [stages.policy(1), stages.policy(0)]),
+    ]:
+        drawn = op.assign(units, design=design, seed=1, share=share).with_columns(z="treatment")
+        given = {"design": design, "influence": op.Influence.from_groups("group"), "order": 1}
+        top, bottom = (estimates(drawn, y, **given, target=policies) for y in ("revenue", "orders"))
+        given |= {"target": policies[0], "baseline": policies[1], "relative": True}
+        lift = op.transport(drawn, ORDER_VALUE, "z", **given)
+        assert lift["estimate"].item() == pytest.approx(top[0] / bottom[0] * bottom[1] / top[1] - 1)
+        variance = op.vcov(drawn, ORDER_VALUE, "z", **given, by=pl.col("group") < 75)["covariance"]
+        assert 0.5 < variance.sum() / 4 / lift["std_error"].item() ** 2 < 2
+        with pytest.raises(op.OffPolicyError, match="cannot value"):
+            op.best_policy(drawn, "y", "z", design=design, groups="band", budget=1)
+
+
 def test_refusals(shop):
     units, given = shop
     with pytest.raises(op.OffPolicyError, match="baseline=0"):
