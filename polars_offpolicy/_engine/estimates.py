@@ -37,6 +37,10 @@ class Estimates:
         self.joint: Covariance | None = None
         self.causes: dict[str, Flags] = {}
 
+    def ignore_outcome(self) -> None:
+        """Lift the flags on the outcome's shape, as it only stood in for one that was not given."""
+        self.too_few_events[:] = self.skewed[:] = False
+
     def clear_rounding(self, outcome: int, columns: list[int], mean: Floats) -> None:
         """Remove two artefacts that would pass for significance.
 

@@ -167,6 +167,7 @@ class Evaluator:
                 found.n_dropped[place] = model.sample.n_dropped[:, None, None]
                 if model.sample.n_rows == 0:
                     continue
+                found.unreached[place] = model.sample.is_unreached[:, None, None]
                 found.uncentred[place] = model.adjustment.uncentred[:, None, None]
                 fitted = model.adjustment.outcomes([outcomes[each] for each in indices], treated)
                 adjusted = dict(zip(indices, fitted, strict=True))

@@ -12,7 +12,7 @@ from polars_offpolicy._question.question import Question
 from polars_offpolicy._scores.estimators import Outcome
 from polars_offpolicy._scores.neighbourhood import Neighbourhood
 from polars_offpolicy._variance.degrees import degrees_of_freedom
-from polars_offpolicy._variance.design_sums import DesignSums, Terms
+from polars_offpolicy._variance.design_sums import DesignSums
 from polars_offpolicy._variance.powers import Powers, power_sums
 from polars_offpolicy._variance.residuals import (
     ResidualSums,
@@ -40,7 +40,6 @@ def judge_intervals(
     for outcome, powers in residuals.items():
         place = np.s_[:, outcome, column]
         found.df[place] = np.where(found.n[place] > 0, df, np.nan)
-        found.unreached[place] = Terms.of(sums.loads).rows == 0
         found.too_few_events[place] = is_moved & too_few_events(powers)
         found.skewed[place] = is_moved & (skewness(sums, powers, weight) > limit)
 
@@ -66,7 +65,6 @@ def judge_linear(
         size = np.abs(shifts.own) + np.abs(shifts.others) + abs(shifts.mean) * is_reached
         is_moved = segments.any(size > _ROUNDING)
         for index in outcomes:
-            found.unreached[:, index, column] = ~segments.any(is_reached)
             found.too_few_events[:, index, column] = is_moved & is_rare_event[index]
         judge_variation(found, column, weight, ~is_moved, sizes)
 

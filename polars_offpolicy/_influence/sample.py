@@ -117,6 +117,14 @@ class Sample:
         """The rows' sets of randomization units, by segment."""
         return self.localise(self._sets, self._randomized, self.segments)
 
+    @cached_property
+    def is_unreached(self) -> Flags:
+        """By segment, whether no row has a randomized unit in its set."""
+        if self._randomized is None:
+            return np.zeros(self.segments.count, dtype=np.bool_)
+        sets = self.local.sets
+        return ~self.segments.any(take(sets.sizes, sets.set_of) > 0)
+
     def localise(self, sets: Sets, randomized: Flags | None, parts: Averages) -> LocalSets:
         """Restrict sets to these rows and to randomized members, and split members by part."""
         # Sets never cross experiments, so only `by` splits a member.

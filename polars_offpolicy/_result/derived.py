@@ -26,6 +26,7 @@ from polars_offpolicy._weights.weight import Weight
 
 # Nearer to zero than this many standard errors, a divisor makes the delta method undercover.
 _CLEAR_OF_ZERO = 5
+_CANCELLED = 1e-13
 
 _NOT_POSITIVE = (
     "the value under the baseline is zero or negative, so a lift over it has no meaning. Leave "
@@ -152,6 +153,8 @@ def derive(
     for index, metric in enumerate(question.metrics):
         derived = DerivedRows(evaluator, [metric], [(estimand, weight) for weight in weights])
         found = evaluator.run(derived.weights, joint="all", outcomes=derived.outcomes)
+        # A constant part, such as a denominator, is no fault while the row itself varies.
+        is_constant, found.no_variation = found.no_variation, np.zeros_like(found.no_variation)
         causes, rows = causes_of(found, question.variance is not None), derived.evaluate(found)
         for column, (row, not_positive) in enumerate(rows):
             place = np.s_[:, index, column]
@@ -159,13 +162,18 @@ def derive(
             result.df[place] = _parts_of(row, found.df).min(axis=1)
             result.n[place] = _parts_of(row, found.n)[:, 0]
             result.n_dropped[place] = _parts_of(row, found.n_dropped)[:, 0]
+            result.no_variation[place] = _parts_of(row, is_constant).all(axis=1)
             flags = {_NOT_POSITIVE: not_positive, _NEAR_ZERO: _divides_by_noise(row, found.joint)}
             flags |= {cause: _parts_of(row, each).any(axis=1) for cause, each in causes.items()}
             for cause, flagged in flags.items():
                 result.causes.setdefault(cause, np.zeros(result.n.shape, np.bool_))[place] = flagged
         if found.joint is not None:
-            covariance = found.joint.transformed(gradients([row for row, _ in rows]))
+            gradient = gradients([row for row, _ in rows])
+            covariance = found.joint.transformed(gradient)
             result.variance[:, index] = covariance.variances()
+            uncancelled = np.einsum("se,ser->sr", found.joint.variances(), gradient**2)
+            is_cancelled = result.variance[:, index] <= _CANCELLED * uncancelled
+            result.no_variation[:, index] |= is_cancelled & [bool(each.terms) for each in weights]
             if band:
                 result.covariance[:, index] = covariance.matrices()
     return result

@@ -93,12 +93,16 @@ def _columns(
     targets, weights = evaluator.question.targets, evaluator.weights(estimand)
     cautions.check_exposures(evaluator.table, estimand, weights)
     found = evaluator.run(weights, targets)
+    if not evaluator.question.outcomes:
+        found.ignore_outcome()
     columns = {name: np.full(found.n.shape, np.nan) for name in (*_MEASURES, "complete_share")}
     for outcome, column, overlap in overlaps.each(weights):
         distance = _distance(omitted, estimand, targets[column], weights[column])
         for name, values in _measures(overlap, weights[column], distance).items():
             columns[name][:, outcome, column] = np.where(overlap.sample.segments.n, values, np.nan)
-    hopeless = (found.uncentred | found.no_comparison | found.spoiled).all(axis=2)
+    hopeless = (found.uncentred | found.no_comparison | found.no_variation | found.spoiled).all(
+        axis=2
+    )
     ends = (
         np.broadcast_to(np.where(hopeless, np.nan, end)[:, :, None], found.n.shape)
         for end in supported_range(evaluator, estimand)

@@ -84,6 +84,8 @@ class Trial:
             cautions.check_exposures(table, estimand, weights)
         cautions.warn_of_missing_outcomes(table)
         found = self._evaluator.run(self._weights)
+        if self._study.noise is not None:
+            found.ignore_outcome()
         return {
             "variance_bound": self.variance_bound,
             **self._simulate(),

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from copy import copy
+from functools import lru_cache
 
 import numpy as np
 
 from polars_offpolicy._arrays import Floats
 from polars_offpolicy._engine.estimates import Estimates
-from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
+from polars_offpolicy._engine.evaluate import Evaluator, SampleModel, observed_rows
 from polars_offpolicy._engine.reliability import judge_intervals
 from polars_offpolicy._errors import DroppedRowsWarning, OffPolicyError, WorkLimitError
 from polars_offpolicy._question.estimands import Estimand
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._variance.degrees import RELIABLE_DF
+from polars_offpolicy._variance.residuals import ResidualSums
 
 _STEPS = 100
 _STRIDE = 5
@@ -26,6 +29,12 @@ def supported_range(evaluator: Evaluator, estimand: Estimand) -> tuple[Floats, F
     Targets are whole percentages. Every fifth is tried, and then those next to an end.
     """
     table = evaluator.table
+
+    @lru_cache(len(table.outcomes))
+    def residuals_of(model: SampleModel, outcome: int) -> ResidualSums:
+        (adjusted,) = model.adjustment.outcomes([table.outcomes[outcome]], table.treated)
+        return model.residual_sums(adjusted, table.treated)
+
     df = np.zeros((table.segments.count, len(table.outcomes), _STEPS + 1))
     tried, steps = np.zeros(_STEPS + 1, dtype=np.bool_), np.arange(_STEPS + 1)
     if len(table.question.arms) > 2:
@@ -34,7 +43,7 @@ def supported_range(evaluator: Evaluator, estimand: Estimand) -> tuple[Floats, F
     wanted = (steps % _STRIDE == 0) | (steps == design)
     while wanted.any():
         for step in np.flatnonzero(wanted):
-            df[:, :, step] = _degrees(evaluator, estimand, float(step / _STEPS))
+            df[:, :, step] = _degrees(evaluator, estimand, float(step / _STEPS), residuals_of)
         tried |= wanted
         best = np.nan_to_num(df).argmax(axis=2)[:, :, None]
         fails = tried & (df < RELIABLE_DF)
@@ -45,8 +54,13 @@ def supported_range(evaluator: Evaluator, estimand: Estimand) -> tuple[Floats, F
     return np.where(exists, low / _STEPS, np.nan), np.where(exists, high / _STEPS, np.nan)
 
 
-def _degrees(evaluator: Evaluator, estimand: Estimand, probability: float) -> Floats:
-    """Zero with no estimate or too few events; NaN at the baseline, which says nothing."""
+def _degrees(
+    evaluator: Evaluator,
+    estimand: Estimand,
+    probability: float,
+    residuals_of: Callable[[SampleModel, int], ResidualSums],
+) -> Floats:
+    """Zero with no estimate or too rare an outcome; NaN at the baseline, which says nothing."""
     df = np.zeros((evaluator.table.segments.count, len(evaluator.table.outcomes)))
     try:
         with warnings.catch_warnings():
@@ -61,19 +75,19 @@ def _degrees(evaluator: Evaluator, estimand: Estimand, probability: float) -> Fl
     if not weight.terms:
         return df + np.nan
     if evaluator.question.variance == "linear":
-        return _trusted_df(evaluator.run([weight]))[:, :, 0] if weight.is_linear else df
-    treated = evaluator.table.treated
+        return _trusted_df(evaluator, evaluator.run([weight]))[:, :, 0] if weight.is_linear else df
     for index, outcome in enumerate(evaluator.table.outcomes):
         model = evaluator.model(observed_rows(outcome), weight.possible)
         if model.sample.n_rows:
             found = Estimates((len(df), 1, 1))
             found.n[:, 0, 0] = model.sample.segments.n
-            residuals = model.residual_sums(*model.adjustment.outcomes([outcome], treated), treated)
-            sums = model.loads.sums(weight)
-            judge_intervals(found, 0, evaluator.question, weight, sums, {0: residuals})
-            df[:, index] = _trusted_df(found)[:, 0, 0]
+            sums, residuals = model.loads.sums(weight), {0: residuals_of(model, index)}
+            judge_intervals(found, 0, evaluator.question, weight, sums, residuals)
+            df[:, index] = _trusted_df(evaluator, found)[:, 0, 0]
     return df
 
 
-def _trusted_df(found: Estimates) -> Floats:
+def _trusted_df(evaluator: Evaluator, found: Estimates) -> Floats:
+    if not evaluator.question.outcomes:
+        found.ignore_outcome()
     return np.where((found.n == 0) | found.too_few_events | found.skewed, 0, found.df)
