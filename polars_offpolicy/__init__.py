@@ -6,8 +6,10 @@ import importlib as _importlib
 from typing import TYPE_CHECKING, Any
 
 from polars_offpolicy import _namespace  # noqa: F401  (registers `.offpolicy`)
+from polars_offpolicy._calls.analyze import analyze
 from polars_offpolicy._calls.assign import assign, clusters
 from polars_offpolicy._calls.best_policy import BestPolicy, best_policy
+from polars_offpolicy._calls.check import check
 from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
 from polars_offpolicy._calls.plan import plan
@@ -37,6 +39,7 @@ from polars_offpolicy._question.estimands import Contrast, Derivative, Exposure
 from polars_offpolicy._question.metrics import Ratio
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.precision import Precision
+from polars_offpolicy._report.analysis import Analysis
 from polars_offpolicy._weights.expression import weight, weight_variance
 
 if TYPE_CHECKING:
@@ -45,6 +48,7 @@ if TYPE_CHECKING:
     from polars_offpolicy._read import read, read_edges
 
 __all__ = [
+    "Analysis",
     "Arms",
     "BestPolicy",
     "Blocked",
@@ -66,8 +70,10 @@ __all__ = [
     "UnreliableWarning",
     "WorkLimitError",
     "adjust_p",
+    "analyze",
     "assign",
     "best_policy",
+    "check",
     "clusters",
     "curve",
     "diagnose",

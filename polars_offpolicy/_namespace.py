@@ -9,8 +9,10 @@ from typing import Any
 
 import polars as pl
 
+from polars_offpolicy._calls.analyze import analyze
 from polars_offpolicy._calls.assign import assign, clusters
 from polars_offpolicy._calls.best_policy import best_policy
+from polars_offpolicy._calls.check import check
 from polars_offpolicy._calls.diagnose import diagnose
 from polars_offpolicy._calls.order_test import order_test
 from polars_offpolicy._calls.plan import plan
@@ -45,6 +47,8 @@ def _method(function: Callable[..., Any]) -> Callable[..., Any]:
 class FrameNamespace(_Namespace):
     """Each method is the function of the same name in `polars_offpolicy`."""
 
+    analyze = _method(analyze)
+    check = _method(check)
     transport = _method(transport)
     weights = _method(weights)
     curve = _method(curve)

@@ -8,7 +8,9 @@ text, and so every user's column name and value, reaches each front unchanged.
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 _MARK = "\0\ufdd0"  # NUL and a Unicode noncharacter: no real text holds them, and repr escapes them
@@ -42,6 +44,24 @@ def worded(problem: BaseException | str, spell: Callable[[Part], str | None]) ->
     if not isinstance(problem, Message):
         return str(problem)
     return "".join(spell(each) or each.python for each in problem.parts)
+
+
+_WORDING: ContextVar[Callable[[Message], str]] = ContextVar("wording", default=str)
+
+
+@contextmanager
+def speaking(wording: Callable[[Message], str]) -> Iterator[None]:
+    """Inside, advice that goes into frames and pages is worded as a front's errors are."""
+    token = _WORDING.set(wording)
+    try:
+        yield
+    finally:
+        _WORDING.reset(token)
+
+
+def spoken(marked: str) -> str:
+    """Marked text as plain text, in the words of the front that is running."""
+    return _WORDING.get()(Message(marked))
 
 
 def part(kind: str, python: str, *details: object) -> str:

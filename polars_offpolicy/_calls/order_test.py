@@ -7,10 +7,9 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._designs.term import Term
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
-from polars_offpolicy._errors import OffPolicyError, counted
+from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg, literal
@@ -28,10 +27,8 @@ from polars_offpolicy._question.question import (
 )
 from polars_offpolicy._result import cautions, intervals
 from polars_offpolicy._result.frames import Frame, deliver, summary_frame, summary_schema
+from polars_offpolicy._trust.curvature import derivative_weights, testing_weights
 from polars_offpolicy._weights.precision import precision_weights
-from polars_offpolicy._weights.terms import at_order, check_held
-from polars_offpolicy._weights.weigher import Weigher
-from polars_offpolicy._weights.weight import Weight
 
 _RESULTS = {
     **dict.fromkeys(("outcome", "null", "order"), pl.String),
@@ -52,7 +49,7 @@ def order_test(
     *,
     design: IntoPolicy,
     null: Literal["own"] | int,
-    order: Literal["complete"] | int,
+    order: Literal["complete", "auto"] | int,
     unit: IntoColumn | None = None,
     influence: Influence | None = None,
     by: IntoColumns | None = None,
@@ -67,7 +64,8 @@ def order_test(
 
     `null="own"` tests for any spillover, and `null=1` for curvature. It is a Wald test that the
     curve's derivatives above `null`, up to `order`, are zero; for "own" the first is the indirect
-    effect. `order="complete"` tests the next two. The other arguments are those of `transport`.
+    effect. `order="complete"` tests the next two, and `order="auto"` the next one with the weights
+    of `check`, which keep hubs from drowning it. The other arguments are those of `transport`.
 
     Returns:
         A row for each key and outcome, with the chi-square `statistic`, its `df`, and the
@@ -104,10 +102,12 @@ def _check(question: Question, null: object) -> None:
             f'{arg("null")} is {literal(null)}; it must be "own" or a whole number from 1 up.'
         )
     order = question.order
-    if order != "complete" and not (isinstance(order, int) and (null == "own" or order > null)):  # type: ignore[operator]
+    if order not in ("complete", "auto") and not (
+        isinstance(order, int) and (null == "own" or order > null)
+    ):  # type: ignore[operator]
         raise OffPolicyError(
             f"{arg('order')} is the alternative, so it must be a degree above {arg('null', null)} "
-            f'or "complete", not {literal(order)}.'
+            f'or "complete" or "auto", not {literal(order)}.'
         )
     if question.variance is None:
         raise OffPolicyError(f"A test needs a variance. Use {arg('variance', 'hac')}.")
@@ -120,8 +120,13 @@ def _check(question: Question, null: object) -> None:
 
 def _test(evaluator: Evaluator, schema: pl.Schema, null: Literal["own"] | int) -> pl.DataFrame:
     question, table = evaluator.question, evaluator.table
-    weights = _derivatives(evaluator.weigher, null)
-    if question.is_precision_weighted:
+    order, count = question.order, _ORDERS_FOR_COMPLETE
+    if order != "complete":
+        count = order - (0 if null == "own" else null) if isinstance(order, int) else 1
+    weights = derivative_weights(evaluator.weigher, null, count)
+    if order == "auto" and not question.sample_weight:
+        evaluator.row_weights = testing_weights(weights[0])
+    elif question.is_precision_weighted:
         evaluator.row_weights = precision_weights(evaluator.design, weights)
     found = evaluator.run(weights, joint="weights")
     cautions.warn_of_missing_outcomes(table)
@@ -149,24 +154,3 @@ def _test(evaluator: Evaluator, schema: pl.Schema, null: Literal["own"] | int) -
     result = summary_frame(table.segments.levels, schema, [labels], values)
     cautions.warn_of_unreliable(result[schema.names()[: len(question.keys) + 1]], causes)
     return result
-
-
-def _derivatives(weigher: Weigher, null: Literal["own"] | int) -> list[Weight]:
-    """At the design, derivative k has the same weight at every order from k up."""
-    design, order = weigher.design, weigher.order
-    lowest = 1 if null == "own" else null + 1
-    if design.largest_set < max(lowest, 2):
-        raise OffPolicyError(
-            f"No influence set has more than {counted(design.largest_set, 'member')} that the "
-            f"design draws apart, so {arg('null', null)} holds by construction. Test a lower "
-            f"order, or widen {arg('influence')}."
-        )
-    if null == "own":
-        design.require_own_treatment_apart(f"The spillover that {arg('null', null)} tests")
-    highest = order if isinstance(order, int) else lowest + _ORDERS_FOR_COMPLETE - 1
-    found = []
-    for k in range(lowest, min(highest, design.largest_set) + 1):
-        term = Term(1.0, design.probability, "policy" if k == 1 else "moving", k)
-        check_held(design, term)
-        found.append(weigher.weigh([at_order(design, term, k)], f"The curve's term of order {k}"))
-    return found

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-import unicodedata
 
 import polars as pl
+
+from polars_offpolicy._terminal import display_width, printable
 
 _DIGITS = 4
 _MOST_DECIMALS = 6
@@ -36,9 +37,9 @@ def _repeats_policy(result: pl.DataFrame) -> bool:
 def _aligned(column: pl.Series) -> list[str]:
     decimals = _decimals(column) if column.dtype.is_float() else 0
     cells = [_cell(value, decimals) for value in [column.name, *column.to_list()]]
-    width = max(map(_width, cells))
+    width = max(map(display_width, cells))
     cells.insert(1, "-" * width)
-    padding = [" " * (width - _width(cell)) for cell in cells]
+    padding = [" " * (width - display_width(cell)) for cell in cells]
     if column.dtype.is_numeric():
         return [pad + cell for pad, cell in zip(padding, cells, strict=True)]
     return [cell + pad for pad, cell in zip(padding, cells, strict=True)]
@@ -64,14 +65,4 @@ def _cell(value: object, decimals: int) -> str:
     if isinstance(value, float):
         fits = value == 0 or 10**-decimals <= abs(value) < 1e15
         return f"{value:.{decimals}f}" if fits else f"{value:.3g}"
-    # A label must not be able to move the cursor or start a row of its own.
-    return "".join(
-        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Zl", "Zp") else letter
-        for letter in str(value)
-    )
-
-
-def _width(text: str) -> int:
-    """The terminal cells that a text fills."""
-    spacing = (letter for letter in text if not unicodedata.combining(letter))
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in spacing)
+    return printable(str(value))

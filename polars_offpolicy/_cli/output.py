@@ -19,6 +19,7 @@ from polars_offpolicy._decisions.multiplicity import Method, adjust_p
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._read.failures import reason
 from polars_offpolicy._read.numbers import PLAIN_NUMBER
+from polars_offpolicy._report import page
 
 _FORMULA = r"^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|^[\t\r\n]"
 _SUFFIXES = {".csv": "csv", ".tsv": "tsv", ".parquet": "parquet", ".json": "json"}
@@ -59,18 +60,32 @@ def deliver(
         _print(result, printed, most_rows)
 
 
-def destination(arguments: Namespace) -> Path:
-    """The path of `--output`, if it can be written and is none of the inputs."""
-    path = Path(os.path.expanduser(arguments.output))
+def destination(arguments: Namespace, name: str = "output") -> Path:
+    """The path of `--output` or another flag, if it can be written and is none of the inputs."""
+    path = Path(os.path.expanduser(getattr(arguments, name)))
     if path.is_dir():
-        raise OffPolicyError(f"--output is the folder {path}. Name a file.")
+        raise OffPolicyError(f"--{name} is the folder {path}. Name a file.")
     if not path.parent.is_dir():
-        raise OffPolicyError(f"There is no folder {path.parent} for --output. Create it first.")
-    for name in ("table", "edges", "support"):
-        source = os.path.expanduser(getattr(arguments, name, None) or "")
+        raise OffPolicyError(f"There is no folder {path.parent} for --{name}. Create it first.")
+    for role in ("table", "edges", "support"):
+        source = os.path.expanduser(getattr(arguments, role, None) or "")
         if path.is_file() and os.path.isfile(source) and path.samefile(source):
-            raise OffPolicyError(f"--output would overwrite the input {source}. Name another file.")
+            raise OffPolicyError(f"--{name} would overwrite the input {source}. Name another file.")
     return path
+
+
+def page_destination(arguments: Namespace, name: str) -> Path:
+    """The same for an HTML page, which needs the `plot` extra."""
+    path = destination(arguments, name)
+    if path.suffix.lower() not in page.SUFFIXES:
+        raise OffPolicyError(f"--{name} must end in .html: {path.name}.")
+    page.require_extra()
+    return path
+
+
+def write_page(path: Path, html: str) -> None:
+    with replacing(path) as stream:
+        stream.write(html.encode(errors="replace"))
 
 
 @contextmanager

@@ -16,6 +16,7 @@ import polars as pl
 from polars_offpolicy._cli.commands import COMMANDS
 from polars_offpolicy._cli.wording import in_flags
 from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
+from polars_offpolicy._parts import speaking
 from polars_offpolicy._read.failures import reason
 from polars_offpolicy._read.secrets import without_secrets
 
@@ -70,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0 if words else _MISUSED
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), speaking(lambda text: in_flags(text, arguments)):
             warnings.simplefilter("always", OffPolicyWarning)
             warnings.showwarning = lambda message, *_, **__: say(
                 "warning", in_flags(message, arguments)

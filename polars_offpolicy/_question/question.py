@@ -112,6 +112,11 @@ class Question:
         return ", precision-weighted" if self.is_precision_weighted else ""
 
     @property
+    def best_adjust(self) -> Adjust:
+        """The regression, where the design has one probability of treatment for it to use."""
+        return "regression" if len(self.arms) <= 2 and self.design_arm is None else "center"
+
+    @property
     def is_centred(self) -> bool:
         """Whether the estimator centres the outcome, as the regression does its residuals."""
         return self.adjust in ("center", "regression")
@@ -196,6 +201,11 @@ def ask(
         unrandomized=unrandomized,
         needed=tuple(columns.needed),
     )
+    return checked(question)
+
+
+def checked(question: Question) -> Question:
+    """The question, if its parts fit together."""
     _check_structure(question)
     for each in question.estimands:
         _check_estimand(question, each)

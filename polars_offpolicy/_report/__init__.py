@@ -1,5 +1,1 @@
-"""One HTML page about an experiment, with no script and nothing to fetch."""
-
-from polars_offpolicy._report.page import report
-
-__all__ = ["report"]
+"""The whole readout of an experiment: as frames, as text, and as one HTML page."""

@@ -1,69 +1,127 @@
-"""The calls whose results a report shows."""
+"""Everything that a readout shows, from one preparation of the experiment."""
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._calls.diagnose import diagnose
-from polars_offpolicy._calls.sensitivity import sensitivity
-from polars_offpolicy._calls.transport import curve, transport
-from polars_offpolicy._errors import OffPolicyError, WorkLimitError
-from polars_offpolicy._parts import arg
-from polars_offpolicy._question.question import Question, ask, require_outcome
-from polars_offpolicy._table.table import Table, collect
-
-
-@dataclass(frozen=True, eq=False)
-class Effect:
-    """One effect, or the reason why the experiment cannot give it."""
-
-    name: str
-    meaning: str
-    result: pl.DataFrame | Exception | str
+from polars_offpolicy._engine.prepare import Prepared
+from polars_offpolicy._errors import (
+    NotIdentifiedError,
+    OffPolicyError,
+    OffPolicyWarning,
+    WorkLimitError,
+    warn,
+)
+from polars_offpolicy._parts import spoken
+from polars_offpolicy._question.question import Question
+from polars_offpolicy._report.effects import Estimator
+from polars_offpolicy._result import cautions
+from polars_offpolicy._table.table import Table
+from polars_offpolicy._trust.assumptions import check_frame, checks_of
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`probabilities` are the design's probabilities of treatment: one, or one for each unit."""
+    """A result that the experiment cannot give is replaced by the reason.
+
+    Attributes:
+        question: With the order and variance that its targets were given.
+        probabilities: The design's probabilities of treatment: one, or one for each unit.
+        ignoring: The rollouts as if there were no spillover, unless that is assumed anyway.
+        along: The question that the curve answers.
+        warnings: Those that the estimates gave.
+    """
 
     question: Question
     units: int
-    treated: int
+    treated: int | None
     probabilities: Any
-    curve: pl.DataFrame
-    effects: list[Effect]
-    diagnostics: pl.DataFrame
-    robustness: pl.DataFrame | None
+    direct: pl.DataFrame | str
+    indirect: pl.DataFrame | str
+    rollouts: pl.DataFrame | str
+    ignoring: pl.DataFrame | str | None
+    curve: pl.DataFrame | str
+    along: Question
+    checks: pl.DataFrame
+    warnings: dict[str, type[Warning]]
+
+    @property
+    def effects(self) -> list[pl.DataFrame]:
+        """Those that could be estimated."""
+        results = (self.direct, self.indirect, self.rollouts, self.ignoring)
+        return [each for each in results if isinstance(each, pl.DataFrame)]
 
 
-def find(frame: pl.DataFrame, arguments: dict[str, Any]) -> Findings:
-    """From the arguments of `curve`."""
-    question = ask(frame, **arguments)
-    require_outcome(question)
-    if question.variance is None:
-        raise OffPolicyError(f"A report shows intervals. Use {arg('variance', 'hac')}.")
-    table = Table(collect(frame, question), question)
-    probabilities = _probabilities(table)
-    along = curve(frame, **arguments)
-    for_design = {
-        name: each for name, each in arguments.items() if name not in ("covariates", "level")
-    }
-    diagnostics = diagnose(frame, **for_design)
-    effects = _effects(frame, arguments, question, float(np.nanmean(probabilities)))
-    robustness = None
-    if isinstance(effects[-1].result, pl.DataFrame) and effects[-1].result["reliable"].any():
-        whole: dict[str, Any] = {"target": 1, "baseline": 0}
-        factor = diagnose(frame, **for_design | whole)["bias_factor"]
-        if factor.is_finite().all() and factor.gt(0).any():
-            robustness = sensitivity(frame, **arguments | whole, omitted=0)
-    treated = int(table.treated.sum())
+def find(prepared: Prepared, question: Question, along: Question, chooses: bool) -> Findings:
+    """The effects at the targets of `question`, and the curve at those of `along`.
+
+    If it `chooses` the methods, as `analyze` does, the curve is an extra: it may be missing, and
+    gives no warnings. Otherwise the effects are the extra.
+    """
+    table, estimator = prepared.table, Estimator(prepared, question, chooses)
+    is_binary = table.treated.dtype == np.bool_
+    probabilities = _probabilities(table) if is_binary else None
+    share = round(float(np.nanmean(probabilities)), 2) if is_binary else np.nan
+    with _recorded() as said, np.errstate(all="ignore"):
+        cautions.warn_of_missing_outcomes(table)
+        rollouts = _attempt(estimator.rollouts, NotIdentifiedError if chooses else OffPolicyError)
+        direct = _attempt(estimator.direct)
+        indirect: pl.DataFrame | str = "The analysis assumes that there is none."
+        if estimator.has_spillover:
+            indirect = _attempt(lambda: estimator.indirect(share))
+        with silenced():
+            # A two-stage design compares whole groups, which holds their spillover regardless.
+            is_compared = estimator.has_spillover and question.design_arm is None
+            is_compared &= isinstance(rollouts, pl.DataFrame)
+            ignoring = _attempt(estimator.ignoring_spillover) if is_compared else None
+        if chooses:
+            with silenced():
+                curve = _attempt(lambda: estimator.curve(along.targets, along.baseline))
+        else:
+            curve = estimator.curve(along.targets, along.baseline)
+        checks = check_frame(checks_of(prepared))
+    treated = int(table.treated.sum()) if is_binary else None
+    results = (direct, indirect, rollouts, ignoring, curve)
     return Findings(
-        question, table.n_units, treated, probabilities, along, effects, diagnostics, robustness
+        estimator.method, table.n_units, treated, probabilities, *results, along, checks, said
     )
+
+
+def _attempt(
+    estimate: Callable[[], pl.DataFrame], excused: type[OffPolicyError] = OffPolicyError
+) -> pl.DataFrame | str:
+    try:
+        return estimate()
+    except WorkLimitError:
+        raise
+    except excused as error:
+        return spoken(error.marked())
+
+
+@contextmanager
+def _recorded() -> Iterator[dict[str, type[Warning]]]:
+    """Give each distinct warning once, at the end, and keep its text and category."""
+    said: dict[str, type[Warning]] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OffPolicyWarning)
+        yield said
+    for message in {str(each.message): each.message for each in caught}.values():
+        if isinstance(message, OffPolicyWarning):
+            said[spoken(message.marked())] = type(message)
+            warn(message.marked(), type(message))
+        else:
+            warnings.warn(message, stacklevel=1)
+
+
+def silenced() -> warnings.catch_warnings:
+    return warnings.catch_warnings(action="ignore", category=OffPolicyWarning)
 
 
 def _probabilities(table: Table) -> Any:
@@ -73,45 +131,3 @@ def _probabilities(table: Table) -> Any:
     if question.design_probability is None:
         return float(table.treated[slice(None) if table.unknown is None else ~table.unknown].mean())
     return table.probabilities(question.design_probability)
-
-
-def _effects(
-    frame: pl.DataFrame, arguments: dict[str, Any], question: Question, share: float
-) -> list[Effect]:
-    def estimate(
-        estimand: Any, target: Any, baseline: float | None = None
-    ) -> pl.DataFrame | Exception | str:
-        asked: dict[str, Any] = arguments | {"target": target, "baseline": baseline}
-        try:
-            return transport(frame, **asked, estimand=estimand)
-        except WorkLimitError:
-            raise
-        except OffPolicyError as error:
-            return error
-
-    design, as_run = arguments["design"], "with everyone else treated as in the experiment"
-    # A fixed count cannot move one unit at a time, so Bernoulli assignment stands in for it.
-    is_independent = question.is_independent
-    around = (
-        as_run if is_independent else f"with everyone else treated at a probability of {share:.0%}"
-    )
-    indirect: pl.DataFrame | Exception | str = "The analysis assumes that there is none."
-    if question.influence is not None or not isinstance(question.order, str | int):
-        indirect = estimate("indirect", design if is_independent else round(share, 2))
-    return [
-        Effect(
-            "direct",
-            f"What a unit's own treatment does to its outcome, {as_run}.",
-            estimate("direct", design),
-        ),
-        Effect(
-            "indirect",
-            f"What treating one unit does to the outcomes of all the others together, {around}.",
-            indirect,
-        ),
-        Effect(
-            "everyone against nobody",
-            "The change in the mean outcome from treating no unit to treating all of them.",
-            estimate("mean", 1, 0),
-        ),
-    ]

@@ -1,120 +1,158 @@
-"""`report`."""
+"""The findings as one HTML page, with no script and nothing to fetch."""
 
 from __future__ import annotations
 
 import re
-import warnings
-from collections.abc import Callable
+import zlib
 from importlib.metadata import version
 from importlib.resources import files
-from itertools import count
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._calls.transport import CURVE_TARGETS
-from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning, import_extra
+from polars_offpolicy._errors import OffPolicyError, import_extra
 from polars_offpolicy._plot import plot
-from polars_offpolicy._plot.rows import labels
-from polars_offpolicy._report import tables, words
-from polars_offpolicy._report.findings import Findings, find
+from polars_offpolicy._report import tables, verdicts, words
+from polars_offpolicy._report.findings import Findings
 from polars_offpolicy._variance.degrees import RELIABLE_DF
 
+SUFFIXES = (".html", ".htm")
+_MODULES = ("jinja2", "altair", "vl_convert")
 _DIAGNOSED_TARGETS = 6
+_RELIABLE = {"reliable": "Reliable"}
 
 
-def report(
-    frame: pl.DataFrame,
+def can_render() -> bool:
+    """Whether the `plot` extra is installed."""
+    return all(map(find_spec, _MODULES))
+
+
+def require_extra() -> None:
+    """Name the extra if it is missing."""
+    for module in _MODULES:
+        import_extra(module, "plot")
+
+
+def render(
+    found: Findings,
     *,
     title: str | None = None,
-    reword: Callable[[Exception | str], str] = str,
-    **arguments: Any,
+    is_whole: bool = True,
+    diagnostics: pl.DataFrame | None = None,
+    robustness: pl.DataFrame | None = None,
 ) -> str:
-    """The page, from the arguments of `curve`. `reword` adapts the library's messages."""
+    """A whole document, or the fragment that a notebook shows."""
+    require_extra()
     jinja2 = import_extra("jinja2", "plot")
-    for module in ("altair", "vl_convert"):
-        import_extra(module, "plot")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", OffPolicyWarning)
-        found = find(frame, {"target": CURVE_TARGETS, **arguments})
-    distinct = {str(each.message): each.message for each in caught}.values()
-    for message in distinct:
-        warnings.warn(message, stacklevel=2)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = files("polars_offpolicy._report").joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=title or "What would another rollout do?",
+        is_whole=is_whole,
         version=version("polars-offpolicy"),
-        cautions=[reword(message) for message in distinct],
-        reword=reword,
+        diagnosis=None if diagnostics is None else _diagnosis(found, diagnostics, robustness),
         **_contents(found),
     )
 
 
+def without_notes(effects: pl.DataFrame) -> pl.DataFrame:
+    """A chart would take these columns of words for segments."""
+    return effects.drop("assumes", "caution")
+
+
 def _contents(found: Findings) -> dict[str, Any]:
-    question, numbers = found.question, count()
-    keys = found.curve.columns[: len(question.keys)]
-    several = ["outcome"] * (len(question.outcomes) > 1)
-    named = {name: name for name in keys} | dict.fromkeys(several, "Outcome")
-
-    def picture(result: pl.DataFrame) -> dict[str, str]:
-        try:
-            chart = plot(result, design=found.probabilities, width=330 if named else 720)
-        except OffPolicyError as error:
-            return {"svg": "", "reason": str(error)}
-        return {"svg": _svg(chart, next(numbers)), "reason": ""}
-
-    targets = len(question.targets)
-    once = found.diagnostics.gather_every(targets)
-    sentences = [
-        [words.headline(effect.name, row, question.level) for row in effect.result.to_dicts()]
-        for effect in found.effects
-        if isinstance(effect.result, pl.DataFrame)
+    question, curve = found.question, found.curve
+    facts = {"Units": f"{found.units:,}"}
+    if found.treated is not None:
+        facts["Treated"] = f"{found.treated:,} ({found.treated / found.units:.0%})"
+    facts["Treatment"] = question.treatment.label
+    facts["Outcome"] = ", ".join(metric.label for metric in question.metrics)
+    figures = tables.ESTIMATES | {"p_value": "p-value"} | _RELIABLE
+    effects = [
+        (heading, meaning, result)
+        if isinstance(result, str)
+        else (heading, meaning, tables.grid(result, _named(found, result, is_rollout), figures))
+        for heading, meaning, result, is_rollout in words.effects(found)
     ]
-    curves = found.curve.iter_slices(targets)
+    drawn = None
+    if isinstance(curve, pl.DataFrame):
+        band = {"band_low": "Band from", "band_high": "to"}
+        drawn = {
+            "caption": words.curve_caption(found.along, curve),
+            "picture": _picture(found, curve),
+            "table": tables.grid(
+                curve, _named(found, curve, True), tables.ESTIMATES | band | _RELIABLE
+            ),
+        }
+    return {
+        "facts": facts,
+        "level": f"{question.level * 100:g}%",
+        "blocks": verdicts.blocks(found)[0],
+        "cautions": verdicts.general_cautions(found),
+        "omissions": list(verdicts.omissions(found)),
+        "curve": drawn,
+        "effects": effects,
+        "checks_in_brief": verdicts.checks_in_brief(found),
+        "checks": tables.checks(found.checks),
+        "assumptions": words.assumptions(question),
+        "warnings": list(found.warnings),
+    }
+
+
+def _diagnosis(
+    found: Findings, diagnostics: pl.DataFrame, robustness: pl.DataFrame | None
+) -> dict[str, Any]:
+    assert isinstance(found.curve, pl.DataFrame)
+    question, named = found.question, _named(found, diagnostics, False)
+    targets = len(found.along.targets)
+    once, curves = diagnostics.gather_every(targets), found.curve.iter_slices(targets)
+    sentences = [
+        [words.headline(subject, row, question.level) for row in result.to_dicts()]
+        for subject, result in words.subjects(found)
+    ]
     sentences.append([words.support(*each) for each in zip(once.to_dicts(), curves, strict=True)])
     shown = np.linspace(0, targets - 1, _DIAGNOSED_TARGETS).round().astype(int).tolist()
-    diagnosed = found.diagnostics.filter((pl.int_range(pl.len()) % targets).is_in(shown))
-    by_policy, reliable = named | {"policy": "Policy"}, {"reliable": "Reliable"}
-    band = {"band_low": "Band from", "band_high": "to"}
-    effect_columns = tables.ESTIMATES | {"p_value": "p-value"} | reliable
+    diagnosed = diagnostics.filter((pl.int_range(pl.len()) % targets).is_in(shown))
     flips = {
         "estimate": "Everyone against nobody",
         "omitted_to_flip": "Omitted size that undoes it",
     }
     return {
-        "facts": {
-            "Units": f"{found.units:,}",
-            "Treated": f"{found.treated:,} ({found.treated / found.units:.0%})",
-            "Treatment": question.treatment.label,
-            "Outcome": ", ".join(outcome.label for outcome in question.outcomes),
-        },
-        "summary": list(zip(labels(once, ["outcome", *keys]), *sentences, strict=True)),
-        "curve_caption": words.curve_caption(question, found.curve),
-        "curve_picture": picture(found.curve),
-        "curve_table": tables.grid(found.curve, by_policy, tables.ESTIMATES | band | reliable),
-        "effects": [
-            (effect, None)
-            if not isinstance(effect.result, pl.DataFrame)
-            else (effect, tables.grid(effect.result, named, effect_columns))
-            for effect in found.effects
-        ],
+        "sentences": list(zip(*sentences, strict=True)),
         "reliable_df": RELIABLE_DF,
-        "diagnostics_picture": picture(found.diagnostics),
-        "diagnostics_table": tables.grid(diagnosed, by_policy, tables.DIAGNOSTICS),
-        "sizes_table": tables.grid(once, named, tables.SIZES),
-        "robustness_table": None
-        if found.robustness is None
-        else tables.grid(found.robustness, named, flips | reliable),
-        "assumptions": words.assumptions(question),
+        "picture": _picture(found, diagnostics),
+        "table": tables.grid(diagnosed, named | {"policy": "Policy"}, tables.DIAGNOSTICS),
+        "sizes": tables.grid(once, named, tables.SIZES),
+        "robustness": None
+        if robustness is None
+        else tables.grid(robustness, named, flips | _RELIABLE),
     }
 
 
-def _svg(chart: Any, number: int) -> str:
-    """The renderer escapes all text. Its ids are made unique, since the charts share a page."""
+def _named(found: Findings, result: pl.DataFrame, has_policy: bool) -> dict[str, str]:
+    """The columns that tell a result's rows apart, with their headings."""
+    question = found.question
+    named = {name: name for name in result.columns[: len(question.keys)]}
+    named |= {"outcome": "Outcome"} if len(question.metrics) > 1 else {}
+    return named | ({"policy": "Policy"} if has_policy and result["policy"].n_unique() > 1 else {})
+
+
+def _picture(found: Findings, result: pl.DataFrame) -> dict[str, str]:
+    width = 330 if _named(found, result, False) else 720
+    try:
+        chart = plot(result, design=found.probabilities, width=width)
+    except OffPolicyError as error:
+        return {"svg": "", "reason": str(error)}
+    return {"svg": _svg(chart), "reason": ""}
+
+
+def _svg(chart: Any) -> str:
+    """The renderer escapes all text. Its ids are made unique, since charts share a page."""
     svg = import_extra("vl_convert", "plot").vegalite_to_svg(chart.to_dict(), allowed_base_urls=[])
     svg = re.sub(r' xmlns(?::xlink)?="[^"]*"', "", svg, count=2)
-    return re.sub(r'(<clipPath id="|clip-path="url\(#)', rf"\1chart{number}-", svg)  # plain text
+    prefix = f"chart{zlib.crc32(svg.encode(errors='replace')):x}-"
+    return re.sub(r'(<clipPath id="|clip-path="url\(#)', rf"\1{prefix}", svg)  # plain text

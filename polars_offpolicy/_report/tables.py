@@ -51,6 +51,16 @@ def grid(result: pl.DataFrame, labels: Mapping[str, str], figures: Mapping[str, 
     return Grid([*labels.values(), *figures.values()], len(labels), rows)
 
 
+def checks(result: pl.DataFrame) -> list[dict[str, str]]:
+    """The rows of `check`, the failed ones first."""
+    verdicts = {False: "failed", None: "cannot tell", True: "passed"}
+    rows = sorted(result.to_dicts(), key=lambda row: list(verdicts).index(row["passed"]))
+    return [
+        row | {"verdict": verdicts[row["passed"]], "p_value": _cell(row["p_value"], "p_value")}
+        for row in rows
+    ]
+
+
 def figure(value: float) -> str:
     """Three significant digits, or all the whole ones."""
     if isinf(value):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from polars_offpolicy._errors import counted
@@ -9,13 +11,10 @@ from polars_offpolicy._question.arms import Mix
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Question
+from polars_offpolicy._report.findings import Findings
 from polars_offpolicy._report.tables import figure
+from polars_offpolicy._report.verdicts import policy_name, rollout_name
 
-_SUBJECTS = {
-    "direct": "The direct effect of a unit's own treatment",
-    "indirect": "The indirect effect on other units",
-    "everyone against nobody": "The effect of treating everyone rather than nobody",
-}
 _VARIANCES = {
     "hac": "They allow for dependence between units that share an influence, and are close to "
     "exact but not guaranteed.",
@@ -59,9 +58,36 @@ def assumptions(question: Question) -> list[tuple[str, str]]:
     return found
 
 
-def headline(effect: str, row: dict, level: float) -> str:
+def effects(found: Findings) -> Iterator[tuple[str, str, pl.DataFrame | str, bool]]:
+    """Each effect's heading, meaning and result, and whether it is that of the targets."""
+    question = found.question
+    around = as_run = "with everyone else treated as in the experiment"
+    if isinstance(found.indirect, pl.DataFrame) and not question.is_independent:
+        around = f"with everyone else treated at a probability of {found.indirect['target'][0]:.0%}"
+    own = f"What a unit's own treatment does to its outcome, {as_run}."
+    yield "Direct", own, found.direct, False
+    others = f"What treating one unit does to the outcomes of all the others together, {around}."
+    yield "Indirect", others, found.indirect, False
+    assert question.baseline is not None
+    names = " or ".join(rollout_name(each, question.baseline) for each in question.targets)
+    yield "Rollout", f"The change in the mean outcome from {names}.", found.rollouts, True
+    if found.ignoring is not None:
+        plain = "What an ordinary A/B analysis of the same data would say. It is for comparison."
+        yield "Ignoring spillover", plain, found.ignoring, True
+
+
+def subjects(found: Findings) -> list[tuple[str, pl.DataFrame]]:
+    """The effects of a report, by their names in a sentence."""
+    results = {
+        "The direct effect of a unit's own treatment": found.direct,
+        "The indirect effect on other units": found.indirect,
+        "The effect of treating everyone rather than nobody": found.rollouts,
+    }
+    return [(name, each) for name, each in results.items() if isinstance(each, pl.DataFrame)]
+
+
+def headline(subject: str, row: dict, level: float) -> str:
     """One row of an effect."""
-    subject = _SUBJECTS[effect]
     if not row["reliable"]:
         return f"{subject} cannot be estimated reliably."
     low, high = row["conf_low"], row["conf_high"]
@@ -88,7 +114,11 @@ def support(row: dict, curve: pl.DataFrame) -> str:
 
 def curve_caption(question: Question, curve: pl.DataFrame) -> str:
     """What the curve shows."""
-    less = f", less that under the policy {question.baseline.label}" if question.baseline else ""
+    less = ""
+    if question.baseline is not None:
+        way = "as a lift over" if question.relative else "less"
+        verb = "" if question.baseline.number is None else "treating "
+        less = f", {way} that under {verb}{policy_name(question.baseline)}"
     faded = "" if curve["reliable"].all() else " Grey marks estimates that should not be relied on."
     return f"The mean outcome if each unit were treated with the same probability{less}.{faded}"
 
@@ -134,7 +164,10 @@ def _order(question: Question) -> str:
     if order == "complete":
         return "In any way at all. That is the safest assumption, and gives the widest intervals."
     if order == "auto":
-        return "In any way for units with small influence sets, and simply for the others." + risk
+        return (
+            "In any way at all for units with few ties. The more ties a unit has, the fewer "
+            "treatments are taken to interact, until their effects just add up." + risk
+        )
     if order == "own":
         return "They do not: only a unit's own treatment moves its outcome." + risk
     if order == 1:

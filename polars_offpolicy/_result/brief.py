@@ -9,7 +9,7 @@ from polars_offpolicy._parts import api
 from polars_offpolicy._result.frames import Frame
 
 _PRINTED_COLUMNS = 8  # Polars prints the first four and the last four
-_LABELS = ("design", "outcome", "estimand", "null", "order", "policy", "omitted")
+_LABELS = ("design", "outcome", "estimand", "null", "order", "policy", "omitted", "assumes")
 _INTERVAL = ("estimate", "conf_low", "conf_high")
 _SUPPORT = ("supported_low", "supported_high")
 # The columns that identify a kind of result, and those that it shows if it has them.

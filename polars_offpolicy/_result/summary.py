@@ -36,18 +36,25 @@ def has_band(question: Question, schema: pl.Schema) -> bool:
 
 
 def summarise(evaluator: Evaluator, schema: pl.Schema) -> pl.DataFrame:
-    """Estimate everything that the evaluator's question asks."""
-    question, table, found = evaluator.question, evaluator.table, []
-    joint: Joint = "weights" if has_band(question, schema) else "none"
-    for estimand in question.estimands:
-        weights = evaluator.weights(estimand)
-        cautions.check_exposures(table, estimand, weights)
-        if question.is_derived:
-            found.append(derive(evaluator, estimand, weights, band=joint == "weights"))
-        else:
-            found.append(evaluator.run(weights, question.targets, joint=joint))
+    """The result table of everything that the evaluator's question asks."""
+    question, table = evaluator.question, evaluator.table
+    found = estimates_of(evaluator, has_band(question, schema))
     cautions.warn_of_missing_outcomes(table)
     return tabulate(question, table.segments.levels, schema, found)
+
+
+def estimates_of(evaluator: Evaluator, band: bool) -> list[Estimates]:
+    """Those of each estimand, with what a `band` needs if one is wanted."""
+    question, found = evaluator.question, []
+    for estimand in question.estimands:
+        weights = evaluator.weights(estimand)
+        cautions.check_exposures(evaluator.table, estimand, weights)
+        if question.is_derived:
+            found.append(derive(evaluator, estimand, weights, band=band))
+        else:
+            joint: Joint = "weights" if band else "none"
+            found.append(evaluator.run(weights, question.targets, joint=joint))
+    return found
 
 
 def tabulate(

@@ -57,7 +57,7 @@ def per_unit_weight(
 def _choose(design: Randomization, weight_at: Callable[[Order], Weight], lowest: int) -> Ints:
     """Each unit's order. That of a complete weight is the size of the set."""
     table, sizes = design.table, design.set_sizes
-    least = _cost(weight_at(lowest))
+    least = attainable_variance(weight_at(lowest))
     experiments = Averages(table.n_units, table.experiment_of_unit, table.experiments.count, None)
     budget = BUDGET * experiments.each(experiments.mean(np.where(np.isinf(least), 0, least)))
     # An order that adds no variance is free, as is order 2 when 0 is compared with 1 from a half.
@@ -65,7 +65,7 @@ def _choose(design: Randomization, weight_at: Callable[[Order], Weight], lowest:
 
     def affords(order: Order) -> Flags:
         try:
-            cost = _cost(weight_at(order))
+            cost = attainable_variance(weight_at(order))
         except NotIdentifiedError:
             return np.zeros(len(sizes), dtype=np.bool_)
         return np.isfinite(cost) & (cost <= allowed)
@@ -81,7 +81,7 @@ def _choose(design: Randomization, weight_at: Callable[[Order], Weight], lowest:
     return orders
 
 
-def _cost(weight: Weight) -> Floats:
+def attainable_variance(weight: Weight) -> Floats:
     """Each unit's variance; infinite where it overflows, or where no unbiased weight exists."""
     variance, lacking = weight.variance, weight.unidentified()
     return np.where(np.isnan(variance) | (lacking is not None and lacking), np.inf, variance)

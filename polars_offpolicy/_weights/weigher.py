@@ -18,7 +18,7 @@ from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._weights.arms import ArmsWeight
 from polars_offpolicy._weights.multiplied import MultipliedWeight
-from polars_offpolicy._weights.per_unit import per_unit_weight
+from polars_offpolicy._weights.per_unit import attainable_variance, per_unit_weight
 from polars_offpolicy._weights.staged import StagedWeight
 from polars_offpolicy._weights.support import Products, SupportWeight
 from polars_offpolicy._weights.tabulated import TabulatedWeight
@@ -102,6 +102,11 @@ class Weigher:
                 DroppedRowsWarning,
             )
         return weight
+
+    def complete_variance(self, weight: Weight) -> Floats:
+        """By unit, the variance that a weight would have at complete order; infinite with none."""
+        terms = [at_order(self.design, term, "complete") for term in weight.terms]
+        return attainable_variance(self.at_order("complete")._build(terms))
 
     def _build(self, terms: Sequence[Term]) -> Weight:
         if not terms:

@@ -10,6 +10,7 @@ import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
 from polars_offpolicy._options import scoped_options
+from polars_offpolicy._parts import speaking
 from polars_offpolicy.r._arguments import keywords_of, public, release, value_of
 from polars_offpolicy.r._columns import series_to_r
 from polars_offpolicy.r._sexp import define, from_r, set_pending_interrupt
@@ -57,7 +58,7 @@ def _condition(problem: Exception, base: type[Exception]) -> dict[str, Any]:
 
 def _run(request: dict[str, Any]) -> dict[str, Any] | None:
     release(request["released"])
-    with scoped_options(keywords_of(request["options"])):
+    with scoped_options(keywords_of(request["options"])), speaking(for_r):
         if "check" in request:
             value_of(request["check"])
             return None

@@ -9,7 +9,12 @@ import re
 from polars_offpolicy._errors import examples
 from polars_offpolicy._parts import Part, worded
 
-_NAMES = {"weights": "transport_weights", "curve": "policy_curve", "Influence": "influence"}
+_NAMES = {
+    "weights": "transport_weights",
+    "curve": "policy_curve",
+    "check": "check_assumptions",
+    "Influence": "influence",
+}
 _PHRASES = {
     "null": "NA",
     "a null": "an NA",

@@ -6,8 +6,9 @@ import pytest
 
 import polars_offpolicy as op
 
-RENAMED = {"weights": "transport_weights", "curve": "policy_curve"}
+RENAMED = {"weights": "transport_weights", "curve": "policy_curve", "check": "check_assumptions"}
 PYTHON_ONLY = {
+    "Analysis": "R has a list, with print(), plot() and save_report()",
     "plot": "R has plot() and autoplot() methods",
     "read": "R has its own readers",
     "read_edges": "R has its own readers",

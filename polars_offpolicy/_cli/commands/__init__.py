@@ -1,8 +1,10 @@
 """One module a command, each with a one-line docstring, `add_arguments` and `run`."""
 
 from polars_offpolicy._cli.commands import (
+    analyze,
     assign,
     best_policy,
+    check,
     clusters,
     curve,
     demo,
@@ -18,6 +20,8 @@ from polars_offpolicy._cli.commands import (
 )
 
 COMMANDS = {
+    "analyze": analyze,
+    "check": check,
     "transport": transport,
     "curve": curve,
     "vcov": vcov,

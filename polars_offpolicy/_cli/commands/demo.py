@@ -1,4 +1,4 @@
-"""Estimate a simulated experiment, and print the estimates beside the truth."""
+"""Analyze a simulated experiment, and print the estimates beside the truth."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -12,13 +12,13 @@ _DESIGN = 0.5
 _TARGETS = (0.0, 0.2, 0.8, 1.0)
 _INTRODUCTION = """\
 A simulated experiment: {units:,} users with {edges:,} friendships, each treated with probability
-{design}. Outcomes depend on friends' treatments too. How would the average outcome change if
-the probability were `target` instead?
+{design}. Outcomes depend on friends' treatments too. This is what `analyze` makes of it.
 
-"""  # plain text
-_CONCLUSION = """
-`estimate` uses the friendships and this one experiment. `truth` comes from the simulator.
-`ignoring_spillover` is what the same data say if users are taken to be independent.
+{readout}
+
+The simulator knows the truth: treating everyone rather than nobody changes y by {truth:+.2f}.
+Here is `transport` beside the truth, for the change from {design} to other probabilities.
+
 """  # plain text
 
 
@@ -38,13 +38,13 @@ def run(arguments: Namespace) -> None:
     )
     if arguments.save is not None:
         _save(Path(arguments.save), {"units.csv": experiment.units, "edges.csv": experiment.edges})
-    narrated = arguments.format in (None, "table") and arguments.output is None
-    if narrated:
+    if arguments.format in (None, "table") and arguments.output is None:
+        network = {"unit": "unit", "influence": experiment.influence}
+        readout = op.analyze(experiment.units, "y", "z", design=_DESIGN, **network)  # type: ignore[arg-type]
         sizes = {"units": experiment.units.height, "edges": experiment.edges.height}
-        output.show(_INTRODUCTION.format(**sizes, design=_DESIGN))
+        truth = experiment.truth(1, 0)
+        output.show(_INTRODUCTION.format(**sizes, design=_DESIGN, readout=readout, truth=truth))
     output.deliver(arguments, lambda: _compared(experiment))
-    if narrated:
-        output.show(_CONCLUSION)
 
 
 def _compared(experiment: "op.simulate.Experiment") -> pl.DataFrame:

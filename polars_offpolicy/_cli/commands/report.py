@@ -1,11 +1,10 @@
 """Write one HTML page with the curve, the effects, diagnostics and the assumptions."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
-from pathlib import Path
 
 import polars_offpolicy as op
+from polars_offpolicy._calls.report import report
 from polars_offpolicy._cli import output, question
-from polars_offpolicy._cli.wording import in_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,19 +22,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from polars_offpolicy._report import report
-
     if arguments.estimand:
         raise op.OffPolicyError("A report chooses its own estimands. Leave out --estimand.")
-    path = None if arguments.output == "-" else output.destination(arguments)
-    if path and Path(arguments.output).suffix.lower() not in (".html", ".htm"):
-        raise op.OffPolicyError(f"--output must end in .html: {path.name}.")
-    page = question.answer(
-        report, arguments, title=arguments.title, reword=lambda text: in_flags(text, arguments)
-    )
+    if arguments.relative or arguments.per:
+        raise op.OffPolicyError("For --relative or --per, use `analyze --save report.html`.")
+    path = None if arguments.output == "-" else output.page_destination(arguments, "output")
+    page = question.answer(report, arguments, title=arguments.title)
     if path is None:
         output.show(page.encode("ascii", "xmlcharrefreplace").decode())
         return
-    with output.replacing(path) as stream:
-        stream.write(page.encode(errors="replace"))
+    output.write_page(path, page)
     output.show(f"Wrote {path}\n")

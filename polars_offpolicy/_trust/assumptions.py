@@ -1,0 +1,56 @@
+"""The result table of `check`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import polars as pl
+
+from polars_offpolicy._engine.prepare import Prepared
+from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
+from polars_offpolicy._parts import spoken
+from polars_offpolicy._trust.curvature import ORDER, check_order
+from polars_offpolicy._trust.outsiders import OUTSIDERS, check_outsiders
+from polars_offpolicy._trust.verdicts import Check
+
+SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(("check", "subject"), pl.String),
+        **dict.fromkeys(("statistic", "p_value"), pl.Float64),
+        "passed": pl.Boolean,
+        "advice": pl.String,
+    }
+)
+
+
+def checks_of(prepared: Prepared) -> list[Check]:
+    """What every call checks of the inputs, then the two tests that read the outcomes."""
+    checks = [
+        Check(each.check, each.subject, each.statistic, each.p_value, each.passed, each.advice)
+        for each in prepared.findings
+    ]
+    outcomes = prepared.table.question.outcomes
+    for name, test in ((ORDER, check_order), (OUTSIDERS, check_outsiders)):
+        try:
+            with warnings.catch_warnings():
+                # The rows that a test leaves out are in no estimate that was asked for.
+                warnings.simplefilter("ignore", OffPolicyWarning)
+                checks += list(test(prepared))
+        except OffPolicyError as error:
+            advice = f"Not tested. {error.marked()}"
+            checks += [Check(name, column.label, advice=advice) for column in outcomes]
+    return checks
+
+
+def check_frame(checks: Sequence[Check]) -> pl.DataFrame:
+    """A row for each, with null for what has no value."""
+    rows = [
+        (
+            *(each.check, each.subject, float(each.statistic), float(each.p_value)),
+            None if each.passed is None else bool(each.passed),
+            spoken(each.advice) or None,
+        )
+        for each in checks
+    ]
+    return pl.DataFrame(rows, SCHEMA, orient="row").fill_nan(None)

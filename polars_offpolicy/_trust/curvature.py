@@ -1,0 +1,129 @@
+"""Testing the order from the shape of the policy curve at the design."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import factorial
+from typing import Literal
+
+import numpy as np
+
+from polars_offpolicy._arrays import Floats, divide, take
+from polars_offpolicy._designs.term import Term
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.prepare import Prepared
+from polars_offpolicy._errors import OffPolicyError, counted
+from polars_offpolicy._parts import api, arg
+from polars_offpolicy._question.orders import Support
+from polars_offpolicy._result import intervals
+from polars_offpolicy._trust.verdicts import (
+    DETECTABLE,
+    LEVEL,
+    Check,
+    cheapest,
+    effect_that_matters,
+)
+from polars_offpolicy._weights.terms import at_order, check_held
+from polars_offpolicy._weights.weigher import Weigher
+from polars_offpolicy._weights.weight import Weight
+
+ORDER = "order"
+_MOST_MEMBERS = 500_000  # in all tested sets of a network, which keeps the pair pass short
+_ROUNDING = 1e-12
+
+
+def derivative_weights(weigher: Weigher, null: Literal["own"] | int, count: int) -> list[Weight]:
+    """The weights of so many derivatives that vanish under `null`, as far as the sets have them.
+
+    At the design, derivative k has the same weight at every order from k up. For "own" the first
+    is the indirect effect.
+    """
+    design, lowest = weigher.design, 1 if null == "own" else null + 1
+    if design.largest_set < max(lowest, 2):
+        raise OffPolicyError(
+            f"No influence set has more than {counted(design.largest_set, 'member')} that the "
+            f"design draws apart, so {arg('null', null)} holds by construction. Test a lower "
+            f"order, or widen {arg('influence')}."
+        )
+    if null == "own":
+        design.require_own_treatment_apart(f"The spillover that {arg('null', null)} tests")
+    return [
+        _derivative(weigher, Term(1.0, design.probability, "policy" if k == 1 else "moving", k))
+        for k in range(lowest, min(lowest + count - 1, design.largest_set) + 1)
+    ]
+
+
+def _derivative(weigher: Weigher, term: Term) -> Weight:
+    design, k = weigher.design, term.derivative
+    check_held(design, term)
+    return weigher.at_order(k).weigh([at_order(design, term, k)], f"The curve's term of order {k}")
+
+
+def testing_weights(weight: Weight) -> Floats:
+    """By row, one over the weight's variance: at order 2, about one over the pairs in the set.
+
+    Any fixed row weights are valid under the null, and equal ones let the hubs' noise drown the
+    test. A row whose weight never varies says nothing, and gets 0.
+    """
+    variance = np.nan_to_num(weight.variance, nan=np.inf)
+    return take(divide(1.0 * (variance > _ROUNDING), variance), weight.design.table.unit_of_row)
+
+
+def check_order(prepared: Prepared) -> Iterator[Check]:
+    """For each outcome, a test of the next order above the assumed one; for "auto", above 1."""
+    table, design, question = prepared.table, prepared.design, prepared.table.question
+    order = question.order
+    if order == "complete" or design.largest_set <= (order if isinstance(order, int) else 1):
+        return
+    if isinstance(order, Support):
+        raise OffPolicyError(f"{api('Support')} has no next order to test.")
+    null = order if order == "own" or isinstance(order, int) else 1
+    question = replace(question, adjust=question.best_adjust, variance="hac")
+    evaluator = Evaluator(prepared, replace(question, order=1 if null == "own" else null + 1))
+    (tested,) = derivative_weights(evaluator.weigher, null, 1)
+    slope = _derivative(evaluator.weigher, Term(1.0, design.probability, "moving", 1))
+    slope.identified = tested.identified
+    row_weights = testing_weights(tested) * take(table.averaged_units, table.unit_of_row)
+    if design.sets.set_of is None:
+        sizes = take(design.set_sizes, table.unit_of_row)
+        row_weights *= cheapest(sizes * (row_weights > 0), _MOST_MEMBERS)
+    evaluator.row_weights = row_weights
+    found = evaluator.run([tested, slope])
+    k = tested.terms[0].derivative
+    # The size of the term half-way across the policies, which the slope is compared with.
+    reach = 0.5 ** (k - 1) / factorial(k)
+    for index, column in enumerate(question.outcomes):
+        estimate, error = found.estimate[:, index, 0], np.sqrt(found.variance[:, index, 0])
+        p_values = intervals.p_values(estimate, error, found.df[:, index, 0])
+        is_tested = (error > 0) & np.isfinite(p_values)
+        if not is_tested.any():
+            yield Check(ORDER, column.label, advice="Not tested: the data give it no variance.")
+            continue
+        worst = int(np.argmin(np.where(is_tested, p_values, np.inf)))
+        p_value = min(float(p_values[worst] * is_tested.sum()), 1.0)
+        surest = int(np.argmin(np.where(is_tested, error, np.inf)))
+        detectable = DETECTABLE * error[surest] * reach
+        matters = effect_that_matters(found.estimate[surest, index, 1], table.outcomes[index])
+        passed = False if p_value < LEVEL else True if detectable <= matters / 2 else None
+        advice = _advice(order, passed, estimate[worst], detectable / matters)
+        yield Check(ORDER, column.label, estimate[worst] / error[worst], p_value, passed, advice)
+
+
+def _advice(order: object, passed: bool | None, bend: float, detectable_share: float) -> str:
+    if passed:
+        return ""
+    if passed is None:
+        return (
+            "Too little power to tell: the test would miss an omitted effect of less than "
+            f"{detectable_share:.0%} of the whole."
+        )
+    if order == "own":
+        return f"Treatment spills over to other units. Use {arg('order', 'auto')}."
+    if order not in (1, "auto"):
+        return f"More than {order} treatments interact. Use a higher {arg('order')}."
+    remedy = "" if order == "auto" else f" Use {arg('order', 'auto')}."
+    return (
+        f"Effects do not add up: the curve bends {'up' if bend > 0 else 'down'}, so estimates far "
+        f"from the share that was treated are biased.{remedy}"
+    )
