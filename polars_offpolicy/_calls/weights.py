@@ -9,7 +9,6 @@ from polars_offpolicy._arrays import Floats, positions, take
 from polars_offpolicy._checks.finding import report
 from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._engine.prepare import Prepared
-from polars_offpolicy._errors import UnreliableWarning, counted, warn
 from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
@@ -134,8 +133,8 @@ def _per_row(prepared: Prepared) -> list[pl.DataFrame]:
             for parts, column, values in zip(
                 by_outcome, question.outcomes, table.outcomes, strict=False
             ):
-                contribution = _contribution(evaluator, weight, values)
-                parts.append(columns.with_columns(contribution, outcome=pl.lit(column.label)))
+                scores = contribution(evaluator, weight, values)
+                parts.append(columns.with_columns(scores, outcome=pl.lit(column.label)))
     cautions.warn_of_missing_outcomes(table)
     return [part for parts in by_outcome for part in parts]
 
@@ -158,19 +157,16 @@ def _weight_columns(table: Table, weight: Weight, policy: str) -> pl.DataFrame:
     ).cast({"order": pl.Int64} if "order" in columns else {})
 
 
-def _contribution(evaluator: Evaluator, weight: Weight, outcome: Floats) -> pl.Series:
+def contribution(evaluator: Evaluator, weight: Weight, outcome: Floats) -> pl.Series:
+    """Each row's score, and null outside the average."""
     model = evaluator.model(observed_rows(outcome), weight.possible)
-    sample, contribution = model.sample, np.full(len(outcome), np.nan)
-    if sample.n_rows:
+    sample, by_row = model.sample, np.full(len(outcome), np.nan)
+    if sample.segments.n.any():
         adjustment = model.adjustment
-        if adjustment.uncentred.any():
-            segments = counted(int(adjustment.uncentred.sum()), "segment")
-            warn(f"In {segments} {cautions.UNCENTRED}.", UnreliableWarning)
+        cautions.warn_of_uncentred(int(adjustment.uncentred.sum()))
         treated = sample.table.treated
         scores = adjustment.estimator(weight, treated)(*adjustment.outcomes([outcome], treated))
         values = scores.linear + scores.offset
         # A null here would be skipped by a mean, as if the row had been dropped.
-        contribution[positions(sample.rows, len(outcome))] = np.where(
-            np.isnan(values), np.inf, values
-        )
-    return pl.Series("contribution", contribution, nan_to_null=True)
+        by_row[positions(sample.rows, len(outcome))] = np.where(np.isnan(values), np.inf, values)
+    return pl.Series("contribution", by_row, nan_to_null=True)

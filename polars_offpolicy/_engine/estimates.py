@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
@@ -40,6 +41,15 @@ class Estimates:
     def ignore_outcome(self) -> None:
         """Lift the flags on the outcome's shape, as it only stood in for one that was not given."""
         self.too_few_events[:] = self.skewed[:] = False
+
+    def split(self, count: int) -> list[Estimates]:
+        """The estimates of so many equal runs of weights, without their covariance."""
+        parts = [copy(self) for _ in range(count)]
+        for name, values in vars(self).items():
+            if isinstance(values, np.ndarray):
+                for part, run in zip(parts, np.split(values, count, axis=2), strict=True):
+                    setattr(part, name, run)
+        return parts
 
     def clear_rounding(self, outcome: int, columns: list[int], mean: Floats) -> None:
         """Remove two artefacts that would pass for significance.

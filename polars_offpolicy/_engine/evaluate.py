@@ -108,6 +108,7 @@ class Evaluator:
     def __init__(self, prepared: Prepared, question: Question | None = None) -> None:
         self.prepared, self.table, self.design = prepared, prepared.table, prepared.design
         self.question = question or prepared.table.question
+        self.values_per_pass: float = _VALUES_PER_PASS
         self.weigher = prepared.weigher(self.question.order)
         self._models: BySample[SampleModel] = BySample(prepared)
 
@@ -165,14 +166,14 @@ class Evaluator:
                 place = np.ix_(range(count), indices, columns)
                 found.n[place] = model.sample.segments.n[:, None, None]
                 found.n_dropped[place] = model.sample.n_dropped[:, None, None]
-                if model.sample.n_rows == 0:
+                if not model.sample.segments.n.any():
                     continue
                 found.unreached[place] = model.sample.is_unreached[:, None, None]
                 found.uncentred[place] = model.adjustment.uncentred[:, None, None]
                 fitted = model.adjustment.outcomes([outcomes[each] for each in indices], treated)
                 adjusted = dict(zip(indices, fitted, strict=True))
                 blocks = self._estimate(found, model, adjusted, bases, treated, joint)
-                for block, covariance in _covariances(blocks, treated):
+                for block, covariance in _covariances(blocks, treated, self.values_per_pass):
                     _record(found, block, covariance)
                     parts += [(block, covariance)] * (joint == "all")
                 chosen = {each: weights[each] for each in columns}
@@ -288,14 +289,16 @@ def observed_rows(outcome: Floats) -> Flags | None:
     return ~np.isnan(outcome) if np.isnan(outcome.min()) else None
 
 
-def _covariances(blocks: Iterator[_Block], treated: Flags) -> Iterator[tuple[_Block, Covariance]]:
+def _covariances(
+    blocks: Iterator[_Block], treated: Flags, most: float
+) -> Iterator[tuple[_Block, Covariance]]:
     """Blocks of one sample share a pair pass, as far as memory allows."""
     while True:
         waiting: list[_Block] = []
         for block in blocks:
             waiting.append(block)
             width = sum(len(each.scores.columns) for each in waiting)
-            if width * block.model.sample.n_rows >= _VALUES_PER_PASS:
+            if width * block.model.sample.n_rows >= most:
                 break
         if not waiting:
             return

@@ -41,6 +41,7 @@ class Averages:
         """Sums over these rows as sums over the whole sample. Spark adds those of other buckets.
 
         Every sum over rows passes through here, and every branch on them through `anywhere`.
+        Spark gives NaN until it has the sum, so a result must never become an index.
         """
         return sums
 

@@ -135,6 +135,13 @@ class Sets:
         """For each member, the sum over the owners whose set holds it."""
         return self.total(self.transposed.set_sums(self.pool(values)))
 
+    def of_owners(self, codes: Ints) -> Ints:
+        """For each member, the code that all the owners who hold it share, or 0 without any."""
+        of_set, found = np.zeros(self.n_sets, np.int32), np.zeros(self.n_members, np.int32)
+        of_set[positions(self.set_of, len(codes))] = codes
+        found[self.members] = np.repeat(of_set, self.sizes)
+        return found
+
     def total(self, by_member: Floats) -> Floats:
         """Sums over these owners as sums over all. Spark adds those of other buckets."""
         return by_member

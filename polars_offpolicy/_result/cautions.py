@@ -96,6 +96,12 @@ def warn_of_overflow(policy: str, units: str) -> None:
     )
 
 
+def warn_of_uncentred(count: int) -> None:
+    """For so many segments, if any."""
+    if count:
+        warn(f"In {counted(count, 'segment')} {UNCENTRED}.", UnreliableWarning)
+
+
 def check_exposures(table: Table, estimand: Estimand, weights: Sequence[Weight]) -> None:
     """Warn of units that cannot have an exposure, and refuse one that none can have."""
     masks = [weight.exposable for weight in weights]

@@ -36,14 +36,12 @@ class Linearised:
 class Adjustment:
     """A question's `adjust` and `covariates`, on one sample."""
 
-    def __init__(
-        self, question: Question, weigher: Weigher, sample: Sample, centring: Centring | None = None
-    ) -> None:
+    def __init__(self, question: Question, weigher: Weigher, sample: Sample) -> None:
         self.sample, self._question, self._weigher = sample, question, weigher
         self._centring = None
         if question.is_centred:
             design = weigher.design
-            self._centring = centring or Centring(design, sample, design.strata(sample, question))
+            self._centring = Centring(design, sample, design.strata(sample, question))
 
     @property
     def uncentred(self) -> Flags:

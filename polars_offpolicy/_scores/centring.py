@@ -143,7 +143,7 @@ class Centring:
         self._cannot_center = np.zeros(self._strata.count, dtype=np.bool_)
         self.uncentred: Flags = np.zeros(sample.segments.count, dtype=np.bool_)
         self._inverse_unreached = 1 / (1 - self._reached)
-        if known_to_all.any():
+        if sample.segments.anywhere(known_to_all):
             self._cannot_center = self._strata.any(sets.count(known_to_all) > 0)
             rows = np.broadcast_to(self._strata.each(self._cannot_center), sample.n_rows)
             self.uncentred = sample.segments.any(rows)
@@ -157,7 +157,8 @@ class Centring:
 
     def _by_member(self, by_entry: Floats) -> Floats:
         sets = self._local.sets
-        return np.bincount(sets.members, by_entry, sets.n_members).astype(np.float64, copy=False)
+        sums = np.bincount(sets.members, by_entry, sets.n_members)
+        return sets.total(sums.astype(np.float64, copy=False))
 
     def _shifts_by_member(self, first: FirstOrder, own: Values) -> Floats:
         """For each randomization unit, the average over rows of their shifts in it."""

@@ -19,7 +19,7 @@ def is_centred_for(variance: Variance | None, adjust: Adjust) -> bool:
     return variance == "hac" or (variance == "jackknife" and adjust != "none")
 
 
-def is_short_pass(steps: float, entries: int) -> bool:
+def is_short_pass(steps: float, entries: float) -> bool:
     """Whether a pair pass is still about linear in the edges."""
     return steps <= _SHORT_PASS_STEPS + _SHORT_PASS_STEPS_PER_ENTRY * entries
 

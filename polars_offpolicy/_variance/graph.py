@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Floats, Ints, Values, divide, take
+from polars_offpolicy._arrays import Floats, Ints, Values, take
 from polars_offpolicy._designs.draws import Draws
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._kernels import kernel
 from polars_offpolicy._variance.covariance import is_short_pass
-from polars_offpolicy._variance.overlap import overlap_sums, pair_steps
+from polars_offpolicy._variance.overlap import overlap_sums, pass_size
 
 
 def mean_out_degree(sets: Sets, reach: Floats) -> Floats:
@@ -51,7 +51,9 @@ class DependencyGraph:
         segment = np.zeros(len(left), dtype=np.int32) if segments.part is None else segments.part
         factor = np.asarray(factor * (take(self.sets.sizes, self.sets.set_of) > 0))
         _add_products(segment, factor, np.array(widths), left, right, products)
-        parts = zip(np.split(products, np.cumsum(sizes)[:-1], axis=1), widths, strict=True)
+        parts = zip(
+            np.split(segments.total(products), np.cumsum(sizes)[:-1], axis=1), widths, strict=True
+        )
         blocks = (part.reshape(-1, width, width) for part, width in parts)
         return [(block + block.mT) / 2 for block in blocks]
 
@@ -66,7 +68,7 @@ class DependencyGraph:
 
         Where only this count would need a long pair pass, the reach of its largest member.
         """
-        if self.visits_pairs or is_short_pass(pair_steps(self.sets), len(self.sets.members)):
+        if self.visits_pairs or is_short_pass(*pass_size(self.sets)):
             return self._counted()[:, 0]
         return self.sets.largest(self.sets.reach)
 
@@ -75,7 +77,7 @@ class DependencyGraph:
         """Each member's segment, and how much of it a sum over members counts: 1, or 0."""
         sets, segment = self.sets, self.sample.segments.part
         if segment is not None:
-            segment = np.rint(divide(sets.spread(segment * 1.0), sets.reach)).astype(np.int32)
+            segment = sets.of_owners(segment)
         return segment, sets.once(np.sign(sets.reach))
 
     @cached_property

@@ -7,6 +7,8 @@ more than one. The largest hubs skip the walk: sets with the same hubs are merge
 
 from __future__ import annotations
 
+from functools import singledispatch
+
 import numpy as np
 
 from polars_offpolicy._arrays import Floats, Ints, take
@@ -21,6 +23,7 @@ _AHEAD = 8
 _TASK = 'Overlapping pairs (at order 1, variance "linear" skips them)'
 
 
+@singledispatch
 def overlap_sums(
     sets: Sets, values: Floats, *, limited: bool = True, first: int | None = None
 ) -> Floats:
@@ -65,6 +68,12 @@ def pair_steps(sets: Sets) -> float:
     """The length of a walk from every set, through its members, to the sets that hold them."""
     reach = sets.transposed.sizes.astype(np.float64)
     return float(np.einsum("i,i", reach, reach))
+
+
+@singledispatch
+def pass_size(sets: Sets) -> tuple[float, float]:
+    """That length, and the number of entries. Spark registers its own, as for `overlap_sums`."""
+    return pair_steps(sets), len(sets.members)
 
 
 def _choose_hubs(sets: Sets) -> tuple[Ints, Ints, float]:

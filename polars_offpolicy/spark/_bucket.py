@@ -1,28 +1,25 @@
-"""The core's own table, weights and estimator, on the rows of one bucket. Runs on executors."""
+"""The core's own preparation, on the rows of one bucket. Runs on executors."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, divide, positions, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, divide, take
 from polars_offpolicy._engine.prepare import Prepared
-from polars_offpolicy._errors import OffPolicyWarning
 from polars_offpolicy._influence.influence import Influence
+from polars_offpolicy._influence.sample import Averages, LocalSets, Sample
+from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.question import Question
-from polars_offpolicy._scores.adjustment import Adjustment
-from polars_offpolicy._scores.centring import Centring, centring_correction, mean_shifts
-from polars_offpolicy._scores.estimators import Outcome, Scores
 from polars_offpolicy._table.lookup import Lookup
-from polars_offpolicy._table.table import Table, number_keys
-from polars_offpolicy._weights.order_one import FirstOrder
+from polars_offpolicy._table.table import Keys, Table, number_keys
 from polars_offpolicy.spark._frames import to_polars
+from polars_offpolicy.spark._replay import Replay
+from polars_offpolicy.spark._shared_sets import SharedSets
 
 _UNIT = Column("unit", "unit", "unit", pl.col("unit"), pl.Int64())
 _SEGMENT = Column("by", "segment", "segment", pl.col("segment"), pl.Int32())
@@ -30,155 +27,116 @@ _GROUP = Column("influence", "group", "group", pl.col("group"), pl.Int64())
 
 
 @dataclass(frozen=True, eq=False)
-class Whole:
-    """What a bucket must know of the whole table; see `Rows`, `Units` and `Ties`."""
+class Bucket:
+    """Some rows, in a network the `ties` to their other members, and the answers sent to them."""
+
+    rows: pa.Table
+    ties: pa.Table | None = None
+    received: dict[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class WholeTable:
+    """What a bucket must know of the whole table; see `Rows` and `Units`."""
 
     question: Question
-    samples: list[str | None]
     sample_of: list[int]
     n: Ints
-    means: Floats
-    uncentred: Flags
+    n_rows: Ints
     sentinel_rows: pl.DataFrame
     has_ties: bool
-
-    @property
-    def n_weights(self) -> int:
-        """One for each estimand and target, the target varying fastest."""
-        return len(self.question.estimands) * len(self.question.targets)
+    is_one_bucket: bool
 
 
-class Bucket:
-    """Some rows with their whole sets. A source is a randomized member as one segment sees it.
+class PreparedBucket(Prepared):
+    """A table of the bucket's rows, then their other members, the sentinel rows and the markers.
 
-    Attributes:
-        sets: Each row's sources.
-        in_sample: By row and sample.
-        reach: By source and sample, the rows of the whole table that it reaches.
-        is_own: By source and sample, whether its own row is one of them.
+    There is one marker for each sample, with a value for that sample's outcomes alone. The core
+    tells samples apart by their rows, and would otherwise merge two that agree in this bucket.
     """
 
-    def __init__(self, whole: Whole, rows: pa.Table, members: pa.Table | None) -> None:
-        self.whole = whole
-        self._rows = to_polars(rows)
-        self._members = None if members is None else to_polars(members)
-        self.segment = self._rows["segment"].to_numpy()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", OffPolicyWarning)  # the driver judges the whole table
-            table, member_unit = self._table()
-            self._weigher = Prepared(table).weigher(table.question.order)
-        question, self.design, self.treated = whole.question, self._weigher.design, table.treated
-        self.weights = [
-            weight
-            for each in question.estimands
-            for weight in self._weigher.weights(each, question.targets, question.baseline)
-        ]
-        self.sample = self.design.sample(np.arange(table.n_rows) < len(self.segment), None)
-        self.unit, local = positions(self.sample.unit, table.n_units), self.sample.local
-        self.sets, self.source = local.sets, local.origin
-        self.segment_of_member = take(
-            table.segments.levels["segment"].to_numpy(), local.part_of_member
-        )
-        always = np.ones(len(self.segment), dtype=np.bool_)
-        self.in_sample = np.stack(
-            [self._rows[key].is_not_null().to_numpy() if key else always for key in whole.samples],
-            axis=1,
-        )
-        assert table.ids is not None
-        sources = table.ids.gather(positions(self.source, table.n_units)), self.segment_of_member
-        if self._members is None:
-            row = Lookup(table.ids.gather(self.unit), self.segment).units(*sources)
-            self.reach = self.sets.spread(self.in_sample * 1.0)
-            self.is_own = self.in_sample[row] & (row >= 0)[:, None]
-        else:
-            lookup = Lookup(member_unit, self._members["segment"].to_numpy())
-            self.entry_of_member = lookup.units(*sources)
-            described = self._members.select("^(reach|own) .*$")[self.entry_of_member]
-            self.reach = described.select("^reach .*$").to_numpy().astype(np.float64)
-            self.is_own = described.select("^own .*$").to_numpy()
-
-    @property
-    def influence_size(self) -> Ints:
-        """For each row, the members of its set, randomized or not."""
-        sets = self.design.influence
-        return take(take(sets.sizes, sets.set_of), self.unit)
-
-    def summands(self) -> Iterator[tuple[Flags, Outcome, list[Scores]]]:
-        """For each outcome, the rows that have it, and its summands for every weight."""
-        for index, column in enumerate(self.whole.question.outcomes):
-            adjustment = Adjustment(
-                self.whole.question, self._weigher, self.sample, _WholeCentring(self, index)
-            )
-            outcome = adjustment.outcome(self._rows[column.key].to_numpy())
-            found = [adjustment.estimator(weight, self.treated)(outcome) for weight in self.weights]
-            yield self.in_sample[:, self.whole.sample_of[index]], outcome, found
-
-    def _table(self) -> tuple[Table, pl.Series]:
-        """The rows, then their other members, then the sentinel rows; and each entry's member."""
-        question, rows, members = self.whole.question, self._rows, self._members
-        keys, count = self.whole.sentinel_rows.columns, rows.height
-        others, unit = rows.select(keys).clear(), np.arange(count)
+    def __init__(self, whole: WholeTable, bucket: Bucket, replay: Replay) -> None:
+        self.whole, self.replay, self.n_rows = whole, replay, bucket.rows.num_rows
+        self.shares_members = bucket.ties is not None and not whole.is_one_bucket
+        question, rows, n_samples = whole.question, to_polars(bucket.rows), whole.n.shape[1]
+        keys, unit = whole.sentinel_rows.columns, np.arange(self.n_rows)
+        ties = None if bucket.ties is None else to_polars(bucket.ties)
+        others = rows.select(keys).clear()
         if question.unit:
-            ids = pl.concat([rows["id"], *([] if members is None else [members["member"]])])
-            lookup = Lookup(ids := ids.rechunk(), None)
+            ids = pl.concat([rows["id"], *([] if ties is None else [ties["member"]])], rechunk=True)
+            lookup = Lookup(ids, None)
             first, unit = distinct(lookup.units(ids, None))
-            if members is not None:
-                others = members.select(keys)[first[first >= count] - count]
-        # The first sentinel row comes twice, tied to itself if the whole table has a tie anywhere.
-        extra = pl.concat([others, self.whole.sentinel_rows, self.whole.sentinel_rows.head(1)])
-        added = np.arange(extra.height) + unit[:count].max() + 1
-        tied = added[-1] - self.whole.has_ties
-        data = pl.concat([rows.select(keys), extra]).with_columns(
-            unit=np.append(unit[:count], added).astype(np.int64),
-            segment=np.append(self.segment, np.full(extra.height, -1)),
+            self.ids = ids.gather(first)
+            if ties is not None:
+                others = ties.select(keys)[first[first >= self.n_rows] - self.n_rows]
+        markers = whole.sentinel_rows[[0] * n_samples].with_columns(
+            pl.when(pl.int_range(n_samples) == sample).then(0.0).alias(column.key)
+            for column, sample in zip(question.outcomes, whole.sample_of, strict=True)
         )
-        member, influence = pl.Series(unit[count:], dtype=pl.Int64), None
-        if members is not None:
-            owner = unit[lookup.units(members["owner"].rechunk(), None)]
-            edges = {"source": np.append(member, added[-1]), "target": np.append(owner, tied)}
-            influence = Influence.from_edges(pl.DataFrame(edges), directed=True)
+        extra = pl.concat([others, whole.sentinel_rows, markers], how="diagonal")
+        added = np.arange(extra.height) + unit[: self.n_rows].max() + 1
+        segment = np.append(rows["segment"], np.zeros(extra.height)).astype(np.int32)
+        data = pl.concat([rows.select(extra.columns), extra]).with_columns(
+            unit=np.append(unit[: self.n_rows], added).astype(np.int64), segment=segment
+        )
+        # The last marker is tied to the row before it if the whole table has a tie anywhere.
+        influence, tied = None, added[-1] - whole.has_ties
+        if ties is not None:
+            owner = unit[lookup.units(ties["owner"].rechunk(), None)]
+            ends = np.append(unit[self.n_rows :], added[-1]), np.append(owner, tied)
+            edges = pl.DataFrame(dict(zip(("source", "target"), ends, strict=True)))
+            influence = Influence.from_edges(edges, directed=True)
         elif question.influence_groups:
             group = number_keys(rows.select(each.key for each in question.influence_groups))[0]
             data = data.with_columns(group=np.concatenate([group, added[:-1], [tied]]))
             influence = Influence.from_groups("group")
-        local = replace(
-            question,
-            unit=_UNIT,
-            by=(_SEGMENT,),
-            outcomes=(),
-            influence=influence,
-            influence_groups=(_GROUP,) if question.influence_groups else (),
-            unrandomized="hold",
+        groups = (_GROUP,) if question.influence_groups else ()
+        local = replace(question, unit=_UNIT, by=(_SEGMENT,), unrandomized="hold")
+        table = Table(data, replace(local, influence=influence, influence_groups=groups))
+        table.segments = Keys(segment, pl.DataFrame({"segment": np.arange(len(whole.n))}))
+        super().__init__(table)
+
+    def sample(self, kept: Flags | None, weight: Floats | None) -> Sample:
+        assert kept is not None
+        index = int(np.argmax(kept[-self.whole.n.shape[1] :]))
+        return _BucketSample(self, kept & (np.arange(len(kept)) < self.n_rows), index)
+
+
+class _BucketSample(Sample):
+    """A bucket's part of a sample, whose sums are those of the whole."""
+
+    def __init__(self, prepared: PreparedBucket, kept: Flags, index: int) -> None:
+        super().__init__(
+            prepared.table, prepared.design.sets, prepared.design.randomized, kept, None
         )
-        return Table(data, local), member
+        self.prepared, n = prepared, prepared.whole.n[:, index]
+        self.n_dropped = prepared.whole.n_rows - n
+        if not prepared.whole.is_one_bucket:
+            self.segments = _BucketAverages(self.segments, n, prepared.replay)
 
-
-class _WholeCentring(Centring):
-    """Centres one outcome of a bucket on the means and reaches of the whole table."""
-
-    def __init__(self, bucket: Bucket, outcome: int) -> None:
-        whole, sample = bucket.whole, bucket.whole.sample_of[outcome]
-        self._bucket = bucket
-        uncentred, segment = whole.uncentred[:, sample], bucket.segment_of_member
-        self._centre = np.where(uncentred, 0.0, whole.means[:, outcome])[bucket.segment]
-        share = divide(1, whole.n[:, sample])[segment]
-        self._reached = share * bucket.reach[:, sample]
-        self._own_share = share * bucket.is_own[:, sample]
-        self._inverse = divide(~uncentred[segment], 1 - self._reached)
-
-    def centre(self, outcome: Floats) -> Floats:
-        return self._centre
-
-    def correction(self, first: FirstOrder, treated: Flags) -> Floats:
-        bucket = self._bucket
-        member, own, treated, probability = (
-            take(each, bucket.source)
-            for each in (
-                first.member,
-                first.own + first.alone,
-                treated,
-                bucket.design.probability,
-            )
+    def localise(self, sets: Sets, randomized: Flags | None, parts: Averages) -> LocalSets:
+        local, prepared = super().localise(sets, randomized, parts), self.prepared
+        if not prepared.shares_members:
+            return local
+        members = {"id": prepared.ids.gather(local.origin), "segment": local.part_of_member}
+        owners = {
+            "id": prepared.ids.gather(self.unit),
+            "segment": take(prepared.table.segments.codes, self.rows),
+        }
+        shared = SharedSets.of(
+            local.sets, prepared.replay, pl.DataFrame(members), pl.DataFrame(owners)
         )
-        shifts = mean_shifts(member, own, self._reached, self._own_share)
-        return centring_correction(bucket.sets, shifts, treated, probability, self._inverse)
+        return replace(local, sets=shared)
+
+
+class _BucketAverages(Averages):
+    def __init__(self, local: Averages, n: Ints, replay: Replay) -> None:
+        super().__init__(local.n_rows, local.part, local.count, None)
+        self.n, self.share, self._replay = n, self.each(divide(1, n)), replay
+
+    def total(self, sums: Floats) -> Floats:
+        return self._replay.total(sums)
+
+    def anywhere(self, flags: Flags) -> bool:
+        is_here = bool(flags.any())  # which holds while the total is still unknown
+        return bool(self._replay.total(is_here) > 0) or is_here

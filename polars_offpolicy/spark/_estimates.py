@@ -1,49 +1,55 @@
-"""Adding the summands up to estimates. Only sums by segment reach the driver."""
+"""From a job to its checked buckets, and from those to the result of `transport`."""
 
 from __future__ import annotations
 
 import numpy as np
 import polars as pl
-from pyspark.sql import functions as sql
 
-from polars_offpolicy._arrays import divide
+from polars_offpolicy._checks.finding import report, spoiled
 from polars_offpolicy._engine.estimates import Estimates
+from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._result.cautions import warn_of_missing
 from polars_offpolicy._result.summary import schema_of, tabulate
+from polars_offpolicy.spark._buckets import Buckets
 from polars_offpolicy.spark._cache import Cache
-from polars_offpolicy.spark._checked import checked
-from polars_offpolicy.spark._frames import sum_by_segment
+from polars_offpolicy.spark._network import NetworkBuckets
+from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._scope import Job
-from polars_offpolicy.spark._summands import summands
-from polars_offpolicy.spark._variances import variances
+from polars_offpolicy.spark._units import Units
+
+
+def checked_buckets(job: Job, cache: Cache) -> Buckets:
+    """Run every input check, and split the rows."""
+    rows, network = Rows(job, cache), job.question.influence and job.question.influence._network
+    units = Units(rows)
+    if network and job.edges is not None:
+        buckets: Buckets = NetworkBuckets(rows, units, cache, job.edges, network)
+    else:
+        buckets = Buckets(rows, units, cache)
+    units.check_held(buckets.influential)
+    buckets.findings = units.check_design()
+    report(buckets.findings)
+    for column, count in rows.n_missing.items():
+        if count:
+            warn_of_missing(column, count)
+    return buckets
 
 
 def estimate(job: Job) -> pl.DataFrame:
     """The result of `transport`."""
-    question, schema = job.question, schema_of(job.question)
-    with Cache() as cache, np.errstate(all="ignore"):
-        rows, ties, whole = checked(job, cache)
-        results = summands(whole, ties)
-        if question.variance is not None:
-            results = cache.keep(results)
-        shape = (rows.count, len(question.outcomes), whole.n_weights)
-        n = rows.n[:, rows.sample_of, None]
-        vector = sql.concat("linear", "offset", "correction")
-        sums = sum_by_segment(results, vector, rows.count, 3 * shape[1] * shape[2])
-        linear, offset, correction = (divide(each.reshape(shape), n) for each in np.hsplit(sums, 3))
-        values = {
-            "estimate": np.where(n > 0, linear + offset, np.nan),
-            "n": n,
-            "n_dropped": rows.n_rows[:, None, None] - n,
-            "uncentred": whole.uncentred[:, rows.sample_of, None],
-        }
-        if question.variance is not None:
-            values |= variances(whole, ties, results, linear, correction, rows.kurtosis, cache)
+    with Cache() as cache:
+        buckets = checked_buckets(job, cache)
+        found = buckets.result(_evaluate)
+    found.spoiled = spoiled(
+        buckets.findings, len(found.n), job.question.outcomes, [()] * found.n.shape[2]
+    )
+    by_estimand = found.split(len(job.question.estimands))
+    with np.errstate(all="ignore"):
+        return tabulate(job.question, buckets.rows.levels, schema_of(job.question), by_estimand)
 
-        found = []
-        for columns in np.split(np.arange(shape[2]), len(question.estimands)):
-            found.append(Estimates((*shape[:2], len(columns)), joint=False))
-            for name, each in values.items():
-                getattr(found[-1], name)[:] = np.broadcast_to(each, shape)[:, :, columns]
-            for outcome, mean in enumerate(rows.means.T):
-                found[-1].clear_rounding(outcome, list(range(len(columns))), mean)
-        return tabulate(question, rows.levels, schema, found)
+
+def _evaluate(evaluator: Evaluator) -> Estimates:
+    """All estimands at once, so that they share one pair pass."""
+    evaluator.values_per_pass = float("inf")
+    estimands = evaluator.question.estimands
+    return evaluator.run([weight for each in estimands for weight in evaluator.weights(each)])

@@ -10,13 +10,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
-from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType
-
-from polars_offpolicy._arrays import Floats
+from pyspark.sql.types import StructType
 
 _LOG = logging.getLogger(__name__)
 
@@ -36,6 +33,15 @@ def to_polars(small: DataFrame | pa.Table) -> pl.DataFrame:
         return pl.DataFrame(small.select("*").toArrow())
 
 
+def to_arrow(frame: pl.DataFrame) -> pa.Table:
+    """In types that Spark reads, and in one chunk, since Spark Connect 4.0 reads only the first."""
+    table = frame.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
+    narrow = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}
+    return table.cast(
+        pa.schema((each.name, narrow.get(each.type, each.type)) for each in table.schema)
+    )
+
+
 def in_order(table: pa.Table, *keys: str) -> pa.Table:
     """Sorted, so that a retried task adds in the same order and writes the same bits."""
     return table.take(
@@ -43,30 +49,11 @@ def in_order(table: pa.Table, *keys: str) -> pa.Table:
     )
 
 
-def vector_fields(*names: str) -> list[StructField]:
-    """Columns with a vector of one width in every row, which keeps Spark's plans narrow."""
-    return [StructField(name, ArrayType(DoubleType())) for name in names]
-
-
 def to_vectors(matrix: Any) -> pa.Array:
-    """Such a column, from an array with a row for each row."""
+    """A column with a vector of one width in every row, which keeps Spark's plans narrow."""
     flat = np.ascontiguousarray(matrix, dtype=np.float64).ravel()
     width = int(np.prod(matrix.shape[1:]))
     return pa.ListArray.from_arrays(np.arange(len(matrix) + 1, dtype=np.int32) * width, flat)
-
-
-def from_vectors(column: pa.Array | pa.ChunkedArray, *shape: int) -> Floats:
-    """The values of such a column, in rows of the given shape."""
-    return pc.list_flatten(column).to_numpy().reshape(-1, *shape)
-
-
-def sum_by_segment(frame: DataFrame, vector: SparkColumn, count: int, width: int) -> Floats:
-    """Add up a vector in each of `count` segments."""
-    places = frame.select("segment", sql.posexplode(vector).alias("place", "value"))
-    found = to_polars(places.groupBy("segment", "place").agg(sql.sum("value").alias("sum")))
-    sums = np.zeros((count, width))
-    sums[found["segment"].to_numpy(), found["place"].to_numpy()] = found["sum"].to_numpy()
-    return sums
 
 
 def bucket_of(count: int, *keys: str) -> SparkColumn:

@@ -1,145 +1,94 @@
-"""Sets from edges. An entry is a row (its `owner` and `segment`) and a `member` of its set."""
+"""Buckets of a network. A tie is a unit, its `owner`, and another `member` of its set."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from math import ceil
+from typing import Any
 
-import polars as pl
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
-from pyspark.sql.types import ArrayType, StructField, StructType
 
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
-from polars_offpolicy._variance.covariance import is_short_pass
-from polars_offpolicy._variance.overlap import require_affordable
-from polars_offpolicy.spark import _ties
+from polars_offpolicy.spark._bucket import Bucket
+from polars_offpolicy.spark._buckets import Buckets, Run
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._columns import read_columns
 from polars_offpolicy.spark._faults import Check, checked_summary, first_few
-from polars_offpolicy.spark._frames import bucket_of, in_order, map_both, to_polars
-from polars_offpolicy.spark._pairs import with_overlap_sums
+from polars_offpolicy.spark._frames import bucket_of, in_order, map_both
+from polars_offpolicy.spark._mail import MAIL, ask_homes, kept, map_mail, packed
+from polars_offpolicy.spark._pairs import pair_pass
 from polars_offpolicy.spark._rows import Rows, is_null
-from polars_offpolicy.spark._ties import OnBucket, Ties, vector_sum
 from polars_offpolicy.spark._units import Units
 
-_MEMBER = ["member", "segment"]
 
+class NetworkBuckets(Buckets):
+    """For `Influence.from_edges`. Each bucket is one row of `_mail`."""
 
-class Neighbours(Ties):
-    """`Influence.from_edges`."""
-
-    def __init__(
-        self, frame: DataFrame, network: Network, rows: Rows, units: Units, cache: Cache
-    ) -> None:
-        super().__init__(rows)
-        self._rows, self._units = rows, units
-        self._samples = range(len(rows.samples))
-        edges = self._checked_edges(frame, network, cache)
-        self._entries = cache.keep(self._entries_of(edges, network.directed))
-        self._members = cache.keep(self._members_of(self._entries))
-        self._summary = summary = self._summarise()
-        self.has_ties = summary["tied"].any()
-        if not self.has_ties:
-            self._explain_no_ties(edges)
-        if summary["outsiders"].sum() and rows.question.unrandomized == "raise":
-            self._refuse_outsiders()
-        most = summary.group_by("segment").agg(pl.col("^most .*$").max()).sort("segment")
-        self.most_reach = most.drop("segment").to_numpy()
-        for sample in self._samples:
-            steps, entries = (summary[f"{name} {sample}"].sum() for name in ("steps", "entries"))
-            self.counts_partners[sample] = is_short_pass(float(steps), int(entries))
-        if rows.question.variance == "hac":
-            require_affordable(float(summary["steps any"].sum()))
-
-    @property
-    def set_fields(self) -> list[StructField]:
-        dtype = self._rows.frame.schema["id"].dataType
-        return [StructField("id", dtype), StructField("members", ArrayType(dtype))]
+    def __init__(self, rows: Rows, units: Units, cache: Cache, edges: DataFrame, network: Network):
+        self._edges, self._network = edges, network
+        super().__init__(rows, units, cache)
 
     def influential(self, units: DataFrame) -> DataFrame:
-        reaching = self._members.filter(sql.col("reach any") > 0).select(sql.col("member"))
-        return units.join(reaching, sql.col("id") == sql.col("member"), "semi")
+        members = self._ties.filter("averaged").select(sql.col("member").alias("id"))
+        return units.join(members.union(units.filter("averaged")[["id"]]), "id", "semi")
 
-    def map_buckets(self, function: OnBucket, schema: StructType) -> DataFrame:
-        count = ceil(self._summary["members"].sum() / _ties.MEMBERS_PER_BUCKET)
-        described = [f"{name} {each}" for each in self._samples for name in ("reach", "own")]
-        known = self._members.filter("known").select(*_MEMBER, *self._units.keys, *described)
-        members = self._entries.select("owner", *_MEMBER).join(known, _MEMBER)
-        rows = self._rows.frame.withColumn("bucket", bucket_of(count, "id"))
-        members = members.withColumn("bucket", bucket_of(count, "owner"))
+    def map(self, function: Callable[[Bucket], pa.Table], schema: Any) -> DataFrame:
+        return map_mail(self._mail, lambda _, bucket: function(bucket), schema)
 
-        def each_bucket(rows: pa.Table, members: pa.Table) -> pa.Table:
-            return function(in_order(rows, "id", "segment"), in_order(members, *_MEMBER))
+    def _split(self) -> None:
+        edges = self._checked_edges()
+        self._ties = ties = self._cache.keep(self._ties_of(edges))
+        is_outside = sql.col("averaged") & ~sql.col("known")
+        counts = sql.count_if("known").alias("ties"), sql.count_if(is_outside).alias("outside")
+        n_ties, n_outside = checked_summary(ties, [], (), counts).row(0)
+        self.has_ties, self.count = n_ties > 0, self._count_for(n_ties + self.rows.n_rows.sum())
+        if not self.has_ties:
+            self._explain_no_ties(edges)
+        if n_outside and self.rows.question.unrandomized == "raise":
+            error = partial(faults.outsiders, str(self.rows.question.unit))
+            outside = ties.filter(is_outside).select("member").distinct()
+            checked_summary(outside, [Check(sql.lit(True), sql.col("member"), error)])
+        rows = self.rows.frame.withColumn("bucket", bucket_of(self.count, "id"))
+        bucket = bucket_of(self.count, "owner").alias("bucket")
+        known = ties.filter("known").select(bucket, "owner", "member", *self.units.keys)
+        self._mail = self._delivered(map_both(rows, known, _as_parcel, MAIL))
 
-        return map_both(rows, members, each_bucket, schema)
+    def _route(self, run: Run, answered: dict[str, Any]) -> None:
+        by_member, by_pair = ([k for k in answered if each in k] for each in ("members", "pairs"))
+        if by_member or by_pair:
+            mail = ask_homes(self._mail, run, by_member, self.count)
+            id_type = self.rows.frame.schema["id"].dataType
+            for key in by_pair:
+                mail = mail.union(
+                    pair_pass(self._mail, run, key, answered[key], id_type, self._cache)
+                )
+            self._mail = self._delivered(mail)
 
-    def with_overlap_sums(self, results: DataFrame, width: int) -> DataFrame:
-        sizes = self._summary.group_by("size class").agg(pl.col("entries any", "steps any").sum())
-        return with_overlap_sums(results, width, *sizes.drop("size class").to_numpy().T)
+    def _delivered(self, mail: DataFrame) -> DataFrame:
+        return self._cache.keep(mail.repartition(self.count, "bucket"))
 
-    def squares_by_member(self, results: DataFrame, width: int) -> DataFrame:
-        entries = results.select("segment", sql.explode("members").alias("member"), "values")
-        totals = entries.groupBy(*_MEMBER).agg(vector_sum(width).alias("totals"))
-        return totals.select("segment", sql.transform("totals", lambda t: t * t).alias("squares"))
+    def _ties_of(self, edges: DataFrame) -> DataFrame:
+        """With the member's keys, whether it is `known`, and whether the owner is `averaged`."""
+        ways = [("target", "source")] + [("source", "target")] * (not self._network.directed)
+        pairs = [sql.struct(sql.col(a).alias("owner"), sql.col(b).alias("member")) for a, b in ways]
+        ties = edges.filter("source != target").select(sql.inline(sql.array(*pairs)))
+        units = self.units.frame
+        owners = units.select(sql.col("id").alias("owner"), "averaged")
+        known = sql.lit(True).alias("known")
+        members = units.select(sql.col("id").alias("member"), *self.units.keys, known)
+        # One shuffle serves two steps. It gathers a set, which must fit a task in any case.
+        ties = ties.repartition("owner").distinct().join(owners, "owner")
+        return ties.join(members, "member", "left").fillna(False, "known")
 
-    def _entries_of(self, edges: DataFrame, directed: bool) -> DataFrame:
-        rows = self._rows
-        ways = [("target", "source")] + [("source", "target")] * (not directed)
-        pairs = [
-            sql.struct(sql.col(owner).alias("owner"), sql.col(member).alias("member"))
-            for owner, member in ways
-        ]
-        ties = edges.select(sql.inline(sql.array(*pairs))).union(rows.frame.select("id", "id"))
-        owners = rows.frame.select(
-            sql.col("id").alias("owner"),
-            "segment",
-            rows.is_averaged.alias("in any"),
-            *(each.alias(f"in {sample}") for sample, each in enumerate(rows.in_samples)),
-        )
-        # One shuffle serves both steps. It gathers a set, which must fit a task in any case.
-        return ties.repartition("owner").distinct().join(owners, "owner")
-
-    def _members_of(self, entries: DataFrame) -> DataFrame:
-        """For each member and segment, the averaged rows that it reaches, its own among them."""
-        is_own = sql.col("owner") == sql.col("member")
-        reach = entries.groupBy(*_MEMBER).agg(
-            sql.count("*").alias("members"),
-            sql.max(~is_own).alias("tied"),
-            *(
-                sql.count_if(f"in {each}").alias(f"reach {each}")
-                for each in (*self._samples, "any")
-            ),
-            *(sql.max(is_own & sql.col(f"in {s}")).alias(f"own {s}") for s in self._samples),
-        )
-        units = self._units.frame.select(
-            sql.col("id").alias("member"), *self._units.keys, sql.lit(True).alias("known")
-        )
-        return reach.join(units, "member", "left").fillna(False, "known")
-
-    def _summarise(self) -> pl.DataFrame:
-        """By segment, and by the power of two of a member's reach."""
-        known, random = sql.col("known"), self._rows.is_randomized
-        totals = [
-            sql.sum("members").alias("members"),
-            sql.max(known & sql.col("tied")).alias("tied"),
-            sql.count_if(~known & (sql.col("reach any") > 0)).alias("outsiders"),
-        ]
-        for sample in (*self._samples, "any"):
-            reach = sql.when(random, sql.col(f"reach {sample}")).otherwise(0).cast("double")
-            totals.append(sql.sum(reach).alias(f"entries {sample}"))
-            totals.append(sql.sum(reach * reach).alias(f"steps {sample}"))
-            totals += [sql.max(reach).alias(f"most {sample}")] * (sample != "any")
-        size_class = sql.floor(sql.log2(sql.col("reach any") + 1)).alias("size class")
-        return to_polars(self._members.groupBy("segment", size_class).agg(*totals))
-
-    def _checked_edges(self, frame: DataFrame, network: Network, cache: Cache) -> DataFrame:
+    def _checked_edges(self) -> DataFrame:
         """`source` and `target`, without nulls and in the type of the rows' ids."""
-        ids, ends = self._rows.ids, [network.source, network.target]
-        raw = read_columns(cache.pin(frame), network.edges.collect_schema(), ends)
+        network, cache = self._network, self._cache
+        ids, ends = self.rows.ids, [network.source, network.target]
+        raw = read_columns(cache.pin(self._edges), network.edges.collect_schema(), ends)
         cache.require_stable(raw)
         is_broken = is_null(ends[0]) | is_null(ends[1])
         counts = sql.count_if(is_broken).alias("broken"), sql.count_if(~is_broken).alias("whole")
@@ -152,16 +101,17 @@ class Neighbours(Ties):
         return raw.filter(~is_broken).select(*plain)
 
     def _explain_no_ties(self, edges: DataFrame) -> None:
-        known, source = self._units.frame.select("id"), sql.col("source")
+        known, source = self.units.frame.select("id"), sql.col("source")
         is_own_loop = (source == sql.col("target")) & (source == sql.col("id"))
         if first := first_few(edges.join(known, is_own_loop, "anti"), sql.struct("*")):
-            unit, ids = str(self._rows.question.unit), first_few(known, sql.col("id"))
+            unit, ids = str(self.rows.question.unit), first_few(known, sql.col("id"))
             raise faults.unmatched_edges(unit, ids, Faulty(self._n_edges, first[:3]))
         if not self._n_edges:
             faults.warn_of_no_edges()
 
-    def _refuse_outsiders(self) -> None:
-        outside = self._members.filter(~sql.col("known") & (sql.col("reach any") > 0))
-        error = partial(faults.outsiders, str(self._rows.question.unit))
-        check = Check(sql.lit(True), sql.col("member"), error)
-        checked_summary(outside.select("member").distinct(), [check])
+
+def _as_parcel(rows: pa.Table, ties: pa.Table) -> pa.Table:
+    bucket = Bucket(
+        in_order(rows, "id", "segment"), in_order(ties.drop("bucket"), "owner", "member")
+    )
+    return packed([kept(rows["bucket"][0].as_py(), bucket)])

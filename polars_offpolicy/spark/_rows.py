@@ -13,7 +13,6 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 from pyspark.sql.types import StructField, StructType
 
-from polars_offpolicy._arrays import divide
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._table import faults, values
@@ -21,7 +20,7 @@ from polars_offpolicy._table.table import number_keys
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._columns import INPUT, read_columns
 from polars_offpolicy.spark._faults import Check, checked_summary
-from polars_offpolicy.spark._frames import to_polars
+from polars_offpolicy.spark._frames import to_arrow, to_polars
 from polars_offpolicy.spark._ids import Ids
 from polars_offpolicy.spark._scope import Job
 
@@ -48,7 +47,6 @@ class Rows:
         samples: For each sample, the key of an outcome that is null outside it, or None for all.
         sample_of: Each outcome's sample.
         n: Rows by segment and sample.
-        means, kurtosis: By segment and outcome; the latter is the excess.
     """
 
     def __init__(self, job: Job, cache: Cache) -> None:
@@ -68,7 +66,6 @@ class Rows:
         self.levels, self._segments = self._numbered(raw, summary)
         if question.by:
             summary = summary[np.argsort(number_keys(self._keys(summary))[0])]
-        self.count = summary.height
         self.n_rows = summary["rows"].to_numpy()
         self.n_missing = {
             column: int(self.n_rows.sum() - summary[f"n {column.key}"].sum())
@@ -80,11 +77,6 @@ class Rows:
         self.in_samples = [sql.isnotnull(key) if key else sql.lit(True) for key in self.samples]
         self.is_averaged = sql.greatest(*self.in_samples, sql.lit(False))
         self.n = np.stack([summary[f"n {key}" if key else "rows"] for key in self.samples], axis=1)
-        self.means, self.kurtosis = np.zeros((2, self.count, len(question.outcomes)))
-        for index, column in enumerate(question.outcomes):
-            total, n = (summary[f"{name} {column.key}"].fill_null(0) for name in ("sum", "n"))
-            self.means[:, index] = divide(total.to_numpy(), n.to_numpy())
-            self.kurtosis[:, index] = summary[f"kurtosis {column.key}"].fill_null(0)
         self._columns = [
             *([self.ids.plain(question.unit).alias("id")] if question.unit else []),
             sql.col("segment"),
@@ -118,11 +110,7 @@ class Rows:
             if column in self.probabilities:
                 error = partial(faults.not_probability, column)
                 checks.append(Check(~number.between(0, 1), number, error))
-        totals = [
-            aggregate(_number(column)).alias(f"{name} {column.key}")
-            for column in question.outcomes
-            for name, aggregate in (("n", sql.count), ("sum", sql.sum), ("kurtosis", sql.kurtosis))
-        ]
+        totals = [sql.count(_number(each)).alias(f"n {each.key}") for each in question.outcomes]
         keys = [key.key for key in question.by]
         summary = checked_summary(raw, checks, keys, [sql.count("*").alias("rows"), *totals])
         if not (n_rows := int(summary["rows"].sum())):
@@ -144,12 +132,8 @@ class Rows:
         listed = summary.select(pl.col(keys).name.prefix("level "), segment=codes)
         # In the keys' own types, or a key could fail to find itself.
         fields = [StructField(f"level {key}", raw.schema[key].dataType) for key in keys]
-        table = raw.sparkSession.createDataFrame(
-            # Spark Connect 4.0 reads only a table's first chunk.
-            listed.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest()),
-            StructType(fields).add("segment", "integer"),
-        )
-        return levels, table
+        schema = StructType(fields).add("segment", "integer")
+        return levels, raw.sparkSession.createDataFrame(to_arrow(listed), schema)
 
     def _with_segment(self, raw: DataFrame) -> DataFrame:
         if self._segments is None:

@@ -10,7 +10,10 @@ import polars as pl
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
-from polars_offpolicy._designs.mismatch import LEVELS, check_counts, check_groups, group_pairs
+from polars_offpolicy._checks.evidence import Counts, Parts
+from polars_offpolicy._checks.finding import Finding
+from polars_offpolicy._checks.share import LEVELS, judge_share
+from polars_offpolicy._designs.mismatch import check_groups, group_pairs
 from polars_offpolicy._designs.protocol import SAME_POLICY, Randomization
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
@@ -80,11 +83,10 @@ class Units:
         checks = [Check(where, self._id, partial(faults.held, why)) for where, why in moved]
         checked_summary(influential(self.frame.filter(~self._rows.is_randomized)), checks)
 
-    def check_design(self) -> None:
+    def check_design(self) -> list[Finding]:
         """Warn if the treatments, by level or by influence group, do not look like the design."""
-        for count, treated, expected in (self._shares.T, self._shares.sum(axis=0)[:, None]):
-            if check_counts(count, treated, expected / count, "unit"):
-                break
+        counts = Counts(*self._shares.T[:, None])
+        findings = [judge_share([counts], ["treated"], Parts("experiment", pl.DataFrame()), "unit")]
         if keys := [column.key for column in self._question.influence_groups]:
             p = self._rows.design
             deviation, spread = self._rows.treated.cast("double") - p, p * (1 - p)
@@ -94,6 +96,7 @@ class Units:
             check_groups(
                 *to_polars(terms.agg(*(sql.sum(terms["terms"][n]) for n in (0, 1)))).row(0)
             )
+        return findings
 
     def _one_row_each(self) -> DataFrame:
         rows, keys = self._rows, [column.key for column in self._described]

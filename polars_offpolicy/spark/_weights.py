@@ -10,37 +10,39 @@ import pyarrow as pa
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
-from pyspark.sql.types import LongType, StructField, StructType
+from pyspark.sql.types import StructType
 
-from polars_offpolicy._arrays import take
-from polars_offpolicy._errors import UnreliableWarning, counted, examples, warn
+from polars_offpolicy._arrays import Floats, take
+from polars_offpolicy._calls.weights import contribution
+from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._question.estimands import label_of
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._result import cautions
 from polars_offpolicy._result.frames import Dtypes, names_beside
-from polars_offpolicy.spark._bucket import Bucket, Whole
+from polars_offpolicy._table.faults import Faulty
+from polars_offpolicy.spark._bucket import Bucket
+from polars_offpolicy.spark._buckets import Run
 from polars_offpolicy.spark._cache import CHANGED_INPUT, Cache
-from polars_offpolicy.spark._checked import checked
 from polars_offpolicy.spark._columns import INPUT
-from polars_offpolicy.spark._frames import to_polars, to_vectors, vector_fields
+from polars_offpolicy.spark._estimates import checked_buckets
+from polars_offpolicy.spark._faults import first_few
+from polars_offpolicy.spark._frames import to_polars, to_vectors
 from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._scope import Job
+
+_VECTORS = ("weight", "weight_variance", "contribution", "influence_size", "uncentred")
 
 
 def weigh(job: Job, added: Dtypes) -> DataFrame:
     """The result of `weights`, with the `added` columns after the input's."""
     question = job.question
     with Cache(is_result_lazy=True) as cache:
-        rows, ties, whole = checked(job, cache)
-        computed = vector_fields("weight", "weight_variance", "contribution")
-        schema = StructType(
-            [*rows.frame.schema, *computed, StructField("influence_size", LongType())]
-        )
-        results = ties.map_buckets(partial(_compute, whole, rows.frame.columns), schema)
-        _warn_of_overflow(question, results)
-    if question.outcomes and whole.uncentred.any():
-        segments = counted(int(whole.uncentred.any(axis=1).sum()), "segment")
-        warn(f"In {segments} {cautions.UNCENTRED}.", UnreliableWarning)
+        buckets = checked_buckets(job, cache)
+        rows, run = buckets.rows, buckets.solve(_columns)
+        vectors = StructType.fromDDL(", ".join(f"{name} array<double>" for name in _VECTORS))
+        schema = StructType([*rows.frame.schema, *vectors])
+        results = buckets.map(partial(_rows_of, run, rows.frame.columns), schema)
+        _warn(question, cache.keep(results))
     stacked = _beside_input(rows, results).select(
         INPUT, "influence_size", sql.inline(_stack(question))
     )
@@ -57,7 +59,7 @@ def _beside_input(rows: Rows, results: DataFrame) -> DataFrame:
     found = results if rows.question.unit else results.dropDuplicates(keys)
     found = found.withColumnsRenamed({key: f"read {key}" for key in keys})
     same = [sql.col(key).eqNullSafe(sql.col(f"read {key}")) for key in keys]
-    size = sql.coalesce("influence_size", sql.raise_error(CHANGED_INPUT))
+    size = sql.coalesce(sql.col("influence_size")[0].cast("long"), sql.raise_error(CHANGED_INPUT))
     return rows.with_input().join(found, same, "left").withColumn("influence_size", size)
 
 
@@ -67,31 +69,28 @@ def _input_names(question: Question, added: Dtypes) -> list[str]:
     return names_beside(names, {**added, **{n: None for n in names if n.lower() in added}})
 
 
-def _compute(whole: Whole, keys: list[str], rows: pa.Table, members: pa.Table | None) -> pa.Table:
-    with np.errstate(all="ignore"):
-        bucket = Bucket(whole, rows, members)
-        contributions = [np.zeros((rows.num_rows, 0))]
-        for observed, _, found in bucket.summands():
-            values = np.stack([each.linear + each.offset for each in found], axis=1)
-            # A null would be skipped by a mean, as if the row had been dropped.
-            values[np.isnan(values)] = np.inf
-            contributions.append(np.where(observed[:, None], values, np.nan))
-        columns = {
-            "weight": np.stack(
-                [take(w.values(bucket.treated), bucket.unit) for w in bucket.weights], axis=1
-            ),
-            "weight_variance": np.stack(
-                [take(w.variance, bucket.unit) for w in bucket.weights], axis=1
-            ),
-            "contribution": np.hstack(contributions),
-        }
-    return pa.table(
-        {
-            **{name: rows[name] for name in keys},
-            **{name: to_vectors(values) for name, values in columns.items()},
-            "influence_size": bucket.influence_size.astype(np.int64),
-        }
-    )
+def _columns(evaluator: Evaluator) -> list[list[Floats]]:
+    """The `_VECTORS`, each with the table's rows on its last axis."""
+    table, sets = evaluator.table, evaluator.design.influence
+    weights = [each for one in evaluator.question.estimands for each in evaluator.weights(one)]
+    models = [evaluator.model(observed_rows(each), None) for each in table.outcomes]
+    return [
+        [take(each.values(table.treated), table.unit_of_row) for each in weights],
+        [take(each.variance, table.unit_of_row) for each in weights],
+        [contribution(evaluator, w, y).to_numpy() for y, w in product(table.outcomes, weights)],
+        [take(take(sets.sizes, sets.set_of), table.unit_of_row)],
+        [each.adjustment.uncentred[table.segments.codes] for each in models],
+    ]
+
+
+def _rows_of(run: Run, keys: list[str], bucket: Bucket) -> pa.Table:
+    table, found = bucket.rows.select(keys), run(bucket)[1]
+    if isinstance(found, Exception):
+        raise found
+    for name, columns in zip(_VECTORS, found, strict=True):
+        values = np.reshape([each[: len(table)] for each in columns], (-1, len(table)))
+        table = table.append_column(name, to_vectors(values.T))
+    return table
 
 
 def _stack(question: Question) -> SparkColumn:
@@ -119,14 +118,15 @@ def _stack(question: Question) -> SparkColumn:
     )
 
 
-def _warn_of_overflow(question: Question, results: DataFrame) -> None:
+def _warn(question: Question, results: DataFrame) -> None:
     named = ["id"] if question.unit else []
     places = results.select(*named, sql.posexplode("weight").alias("place", "weight"))
     overflowed = places.filter(~(sql.abs("weight") < float("inf")))
     overflowed = overflowed.dropDuplicates(["id", "place"]) if named else overflowed
     for place, count in to_polars(overflowed.groupBy("place").count()).sort("place").rows():
-        units = counted(count, "unit" if named else "row")
-        if named:
-            first = overflowed.filter(sql.col("place") == place).orderBy("id").limit(6)
-            units += f" ({examples(to_polars(first)['id'])})"
-        cautions.warn_of_overflow(question.targets[place % len(question.targets)].label, units)
+        first = first_few(overflowed.filter(f"place = {place}"), sql.col("id") if named else None)
+        policy = question.targets[place % len(question.targets)].label
+        cautions.warn_of_overflow(policy, Faulty(count, first).as_units())
+    if question.outcomes:
+        uncentred = results.filter(sql.array_max("uncentred") > 0).select("segment").distinct()
+        cautions.warn_of_uncentred(uncentred.count())

@@ -35,6 +35,21 @@ def experiment(n=120, seed=0):
     return units, pl.DataFrame({"source": units["id"][ends[0]], "target": units["id"][ends[1]]})
 
 
+def with_held(units):
+    """Some units with no treatment, and some that could only be untreated."""
+    row = pl.int_range(pl.len())
+    return units.with_columns(
+        z=pl.when(row % 11 == 1).then(None).when(row % 11 == 2).then(0).otherwise("z"),
+        p=pl.when(row % 11 == 2).then(0.0).otherwise("p"),
+    )
+
+
+def in_two_segments(units):
+    """A third of the units have a second row, in the segment null."""
+    again = units.gather_every(3).with_columns(region=None, y=pl.col("y") ** 2)
+    return pl.concat([units, again], how="vertical_relaxed")
+
+
 def on_spark(spark, frame):
     from pyspark.sql.pandas.types import from_arrow_schema
 

@@ -58,7 +58,7 @@ def spark(server, request):
 @pytest.fixture
 def scattered(spark, monkeypatch):
     """The session with buckets, partitions and Arrow batches of a few rows each."""
-    monkeypatch.setattr("polars_offpolicy.spark._ties.MEMBERS_PER_BUCKET", 60)
+    monkeypatch.setattr("polars_offpolicy.spark._buckets.MEMBERS_PER_BUCKET", 110)
     monkeypatch.setattr("polars_offpolicy.spark._pairs.VALUES_PER_BUCKET", 4000)
     settings = {
         "spark.sql.shuffle.partitions": "3",

@@ -22,4 +22,4 @@ def test_the_guide_runs_and_collects_only_small_tables(spark, monkeypatch):
         exec(block, names)
     assert names["result"]["n"].to_list() == [2000, 2000]
     assert names["weighted"].columns[-3:] == ["weight", "weight_variance", "influence_size"]
-    assert max(collected) == 8 + 6 * 2  # the variance's sums: eight, and six for each target
+    assert max(collected) == 1  # one row of sums for each check, and the result

@@ -76,7 +76,9 @@ def test_a_held_unit_that_reaches_no_average_is_let_be(spark):
     assert_same(spark, changed(z=None, y=None), EDGES.clear(), variance=None, **USUAL)
 
 
-def test_too_many_pairs_point_to_the_jackknife(spark, monkeypatch):
+@pytest.mark.parametrize("bucket", [60, 1000])
+def test_too_many_pairs_point_to_the_jackknife(spark, monkeypatch, bucket):
+    monkeypatch.setattr("polars_offpolicy.spark._buckets.MEMBERS_PER_BUCKET", bucket)
     monkeypatch.setattr(op.options, "max_work", 100)
     with pytest.raises(op.WorkLimitError, match='variance="jackknife"'):
         calls(spark, "transport", UNITS, EDGES, **USUAL)[1]()

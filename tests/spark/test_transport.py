@@ -6,25 +6,10 @@ import polars.selectors as cs
 import pytest
 
 import polars_offpolicy as op
-from tests.spark.cases import NAMED, assert_same, calls, experiment
+from tests.spark.cases import NAMED, assert_same, calls, experiment, in_two_segments, with_held
 
 UNITS, EDGES = experiment()
 HOUSEHOLDS = op.Influence.from_groups("household")
-
-
-def with_held(units):
-    """Some units with no treatment, and some that could only be untreated."""
-    row = pl.int_range(pl.len())
-    return units.with_columns(
-        z=pl.when(row % 11 == 1).then(None).when(row % 11 == 2).then(0).otherwise("z"),
-        p=pl.when(row % 11 == 2).then(0.0).otherwise("p"),
-    )
-
-
-def in_two_segments(units):
-    """A third of the units have a second row, in the segment null."""
-    again = units.gather_every(3).with_columns(region=None, y=pl.col("y") ** 2)
-    return pl.concat([units, again], how="vertical_relaxed")
 
 
 def test_defaults_with_every_estimand(spark):
@@ -89,12 +74,14 @@ def test_jackknife_with_text_ids_words_and_expressions(spark):
 
 
 def test_jackknife_skips_the_pairs_where_one_machine_does(spark, monkeypatch):
-    """The limit lies between the two outcomes' pair counts."""
-    units = UNITS.with_columns(gappy=pl.when(pl.col("q") < 0.45).then("y"))
-    monkeypatch.setattr("polars_offpolicy._variance.covariance._SHORT_PASS_STEPS", 600)
-    monkeypatch.setattr("polars_offpolicy._variance.covariance._SHORT_PASS_STEPS_PER_ENTRY", 0)
-    arguments = {"design": 0.5, "target": 0.6, "adjust": "none", "variance": "jackknife"}
-    assert_same(spark, units, EDGES, outcome=["y", "gappy"], **arguments)
+    """The hub reaches 24,000 rows of one outcome, which is past the limit, and few of the other."""
+    monkeypatch.setattr("polars_offpolicy.spark._buckets.MEMBERS_PER_BUCKET", 40_000)
+    units = experiment(30_000)[0].with_columns(
+        gappy=pl.when(pl.col("q") < 0.31).then("y"), id=pl.int_range(30_000)
+    )
+    edges = pl.DataFrame({"source": np.arange(29_000) // 24_000, "target": np.arange(29_000)})
+    arguments = {"design": "p", "target": 0.6, "adjust": "none", "variance": "jackknife"}
+    assert_same(spark, units, edges, directed=True, outcome=["y", "gappy"], **arguments)
 
 
 def test_a_hub_that_reaches_everyone(spark):
