@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -63,7 +63,10 @@ class Counts(Evidence):
 
 @dataclass(frozen=True, eq=False)
 class Sums(Evidence):
-    """A statistic of mean zero, its variance, and the most that one draw adds or takes away."""
+    """A statistic of mean zero, and its variance.
+
+    `rise` and `fall` add each draw's variance times the square of its step up, or down.
+    """
 
     total: Floats
     variance: Floats
@@ -73,21 +76,25 @@ class Sums(Evidence):
     def tests(self) -> tuple[Floats, Floats]:
         """The normal law would raise alarms over a rare category or one extreme value.
 
-        A gamma law with the skewness that steps of the largest size would give stands in for it,
+        A gamma law with the skewness that steps of the typical size would give stands in for it,
         with a continuity correction. It tends to the normal as those steps become small.
         """
         varies = self.variance > 0
         spread = np.sqrt(np.where(varies, self.variance, 1))
-        step = np.where(self.total > 0, self.rise, self.fall) / spread
+        step = np.sqrt(np.where(self.total > 0, self.rise, self.fall) * varies) / spread**2
         scale = np.maximum(step / 2, _ALMOST_NORMAL)
         excess = np.maximum(np.abs(self.total) / spread - step / 2, 0)
         tail = np.where(excess > 0, gammaincc(scale**-2, scale**-2 + excess / scale), 1)
         return self.total / spread * varies, np.where(varies, 2 * tail, np.nan)
 
-    def pooled(self, parts: Flags) -> Self:
-        added = super().pooled(parts)
-        steps = (each[parts].max(axis=0, keepdims=True) for each in (self.rise, self.fall))
-        return type(self)(added.total, added.variance, *steps)
+
+def linear_terms(values: Any, treated: Any, p: Any) -> list[Any]:
+    """A randomization unit's terms in the `Sums` of values times z - p, if it is drawn alone."""
+    squares = values * values
+    variance = squares * (p * (1 - p))
+    # Treatment is a step of 1 - p, up for a positive value, and its absence a step of p.
+    mean, tilt = variance * squares * (p * p - p + 0.5), variance * values * abs(values) * (0.5 - p)
+    return [values * (treated - p), variance, mean + tilt, mean - tilt]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from math import nan
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats
+from polars_offpolicy._checks.evidence import Verdict
 from polars_offpolicy._errors import DesignMismatchWarning, OffPolicyWarning, warn
 from polars_offpolicy._parts import Message
 
@@ -37,6 +38,36 @@ class Finding:
     spoils: Flags | bool = False
     only: Floats | None = None
     category: type[Message] = DesignMismatchWarning
+
+    @classmethod
+    def of(
+        cls,
+        check: str,
+        subject: str,
+        verdict: Verdict,
+        advice: str,
+        spoils: Flags,
+        only: Floats | None = None,
+        category: type[Message] = DesignMismatchWarning,
+    ) -> Finding:
+        """The finding of a test. Its advice is kept only if it failed."""
+        figures = verdict.statistic, verdict.p_value, verdict.passed
+        return cls(check, subject, *figures, advice * (not verdict.passed), spoils, only, category)
+
+    @classmethod
+    def of_share(
+        cls,
+        check: str,
+        subject: str,
+        share: float,
+        failed: Flags,
+        advice: str,
+        spoils: Flags,
+        category: type[Message] = OffPolicyWarning,
+    ) -> Finding:
+        """The same for a share that is too large in the parts that `failed`."""
+        verdict = Verdict(share, nan, failed, None, 0)
+        return cls.of(check, subject, verdict, advice, spoils, None, category)
 
 
 def report(findings: Iterable[Finding]) -> None:

@@ -43,15 +43,7 @@ def judge_share(counts: Sequence[Counts], arms: Sequence[str], parts: Parts, nou
             f"used, check for filtered rows, or use {api('Blocked')} or {api('Clustered')} if "
             "that is how treatment was assigned."
         )
-    return Finding(
-        "treated share",
-        f"{noun}s",
-        verdict.statistic,
-        verdict.p_value,
-        verdict.passed,
-        advice,
-        parts.segments(verdict.failed),
-    )
+    return Finding.of("treated share", f"{noun}s", verdict, advice, parts.segments(verdict.failed))
 
 
 def contradiction(
@@ -68,7 +60,7 @@ def contradiction(
 
 
 def _counts(observed: Observed, drawn: Flags, probability: Values) -> Counts:
-    randomized, experiment = observed.design.randomized, observed.experiment
+    randomized, experiment = observed.design.randomized, observed.by_experiment.part
     kept = None if randomized is None else np.flatnonzero(randomized)
     drawn, p, experiment = (take(each, kept) for each in (drawn, probability, experiment))
     if experiment is None and np.ndim(p) == 0:

@@ -154,9 +154,6 @@ class ArmsRandomization(Randomization):
         assert self.arm_probabilities is not None
         return at_arms(self.arm_probabilities, treated)
 
-    def check(self, treated: Flags) -> None:
-        """The checks read `indicators`."""
-
     @staticmethod
     def sampler(declared: Any, group: Ints, probability: Floats) -> Callable[..., Ints]:
         edges = np.cumsum(probability, axis=1)

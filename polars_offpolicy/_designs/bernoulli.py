@@ -3,34 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, classify, distinct, take
 from polars_offpolicy._designs.bernoulli_cells import BernoulliCells
 from polars_offpolicy._designs.layout import Layout, Placed, Rest
-from polars_offpolicy._designs.mismatch import check_groups, group_pairs
 from polars_offpolicy._designs.protocol import Randomization, Sampler
 
 
 class BernoulliRandomization(Randomization):
     """The design that a probability, a column or an expression states."""
 
-    noun: ClassVar[str] = "unit"
-
     def _read(self) -> Values:
         assert self.table.question.design_probability is not None
         return self.table.probabilities(self.table.question.design_probability)
-
-    def check(self, treated: Flags) -> None:
-        drawn, p = self.drawn(treated), self.probability
-        if self.table.question.influence_groups:
-            counted = 1.0 if self.randomized is None else self.randomized
-            deviation = (drawn - p) * counted
-            spread = p * (1 - p) * counted + np.zeros(len(deviation))
-            sums = map(self.sets.set_sums, (deviation, deviation**2, spread, spread**2))
-            check_groups(*(each.sum() for each in group_pairs(*sums)))
 
     @staticmethod
     def sampler(declared: Any, group: Ints, probability: Floats) -> Sampler:

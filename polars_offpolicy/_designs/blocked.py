@@ -67,9 +67,6 @@ class BlockRandomization(ExchangeableRandomization):
         treated = np.bincount(block, take(self.table.treated, self.first_unit), len(size)) * 1.0
         return Blocks(block, size, treated[:, None], np.ones((len(size), 1)), fixed=True)
 
-    def check(self, treated: Flags) -> None:
-        """The counts were read from the data, so they cannot contradict it."""
-
     @staticmethod
     def sampler(declared: Any, group: Ints, probability: Floats) -> Sampler:
         counts = np.rint(probability[first_of(group)] * np.bincount(group))

@@ -83,6 +83,11 @@ class Blocks:
         return np.round(divide(mean, self.size) if self.fixed else mean, 15)
 
     @cached_property
+    def mean_counts(self) -> Floats:
+        """The expected treated count of each block under each of its draws."""
+        return self.draws if self.fixed else self.draws * self.size[:, None]
+
+    @cached_property
     def correlation(self) -> Floats:
         """The correlation of two treatments in each block."""
         if self.fixed:

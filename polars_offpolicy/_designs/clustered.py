@@ -44,8 +44,6 @@ class Clustered(Design):
 class ClusterRandomization(ClusterUnits, BernoulliRandomization):
     """The clusters are the randomization units."""
 
-    noun = "cluster"
-
     def _randomization_sets(self) -> Sets:
         table = self.table
         self.group = cluster = self._read_clusters()

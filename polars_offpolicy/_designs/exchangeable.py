@@ -37,6 +37,7 @@ class ExchangeableRandomization(Randomization):
 
     never_randomized = "are in a block where all or none could be treated"
     has_fixed_counts = False
+    blocks: Blocks
 
     @abstractmethod
     def _blocks(self, block: Ints, size: Ints) -> Blocks:

@@ -10,7 +10,9 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values, first_of, remember_last, take
+from polars_offpolicy._designs import own_treatment
 from polars_offpolicy._designs.block_projection import BlockProjection
+from polars_offpolicy._designs.blocks import Blocks
 from polars_offpolicy._designs.draws import Draws
 from polars_offpolicy._designs.layout import Layout
 from polars_offpolicy._designs.stages import Stages
@@ -19,6 +21,7 @@ from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sample import LocalSets, Sample
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import arg
+from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.question import Policy, Question
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.table import Table
@@ -44,12 +47,16 @@ class Randomization(ABC):
         randomized: By randomization unit, or None if all are.
         arm_probabilities: With three arms or more, what the weights read in place of a `layout`.
         stages: Likewise where groups were assigned to arms first.
+        blocks: The law of the blocks' treated counts, or None if treatments are independent.
+        has_stated_counts: Whether that law is the user's word, and not read from the data.
     """
 
     group_noun: ClassVar[str] = "block"
     never_randomized: ClassVar[str] = f"have {arg('design')} probability 0 or 1"
     arm_probabilities: Floats | None = None
     stages: Stages | None = None
+    has_stated_counts: ClassVar[bool] = False
+    blocks: Blocks | None = None
 
     def __init__(self, table: Table, influence: Sets) -> None:
         self.table, self.influence = table, influence
@@ -73,9 +80,6 @@ class Randomization(ABC):
 
     def _randomization_sets(self) -> Sets:
         return self.influence
-
-    def check(self, treated: Flags) -> None:  # noqa: B027
-        """Object if the assignment does not look like a draw from this design."""
 
     def indicators(self, treated: Flags) -> list[tuple[str, Flags, Values]]:
         """The arms that `_checks` tests: words for each, who is in it, and the probability."""
@@ -235,7 +239,13 @@ class Randomization(ABC):
     def _resolve(self, policy: Policy) -> Values | None:
         if policy.probability is None:
             return self.probability if self.is_independent else None
-        q = self.table.probabilities(policy.probability)
+        q, column = self.table.probabilities(policy.probability), policy.probability
+        if isinstance(column, Column) and (arms := own_treatment.by_own_treatment(self, column)):
+            if not self.is_independent:
+                if own_treatment.is_as_run(self.table.question, *arms):
+                    return None
+                own_treatment.require_marginals(self, column)
+            q = np.where(self.own_randomized, arms[0] + self._stated * (arms[1] - arms[0]), q)
         if self._randomized_units is not None:
             moved = ~self._randomized_units & (np.abs(q - self.table.treated) > SAME_POLICY)
             self.refuse_held(moved, faults.moved_by(self.never_randomized, policy))

@@ -12,20 +12,16 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats, Ints, first_of
 from polars_offpolicy._designs.blocks import Blocks, treat_exactly
 from polars_offpolicy._designs.exchangeable import ExchangeableRandomization
-from polars_offpolicy._designs.mismatch import surprise, too_surprising, warn_of_share
 from polars_offpolicy._designs.protocol import Sampler
 from polars_offpolicy._errors import (
-    DesignMismatchWarning,
     OffPolicyError,
     examples,
     require_choice,
-    warn,
 )
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumns
 from polars_offpolicy._question.designs import SUM_TOLERANCE, Design, probability_of
 
-_MOST_DEVIATIONS = 4
 _ROUNDINGS = {"nearest": np.rint, "down": np.floor, "up": np.ceil}
 
 
@@ -91,6 +87,8 @@ class Saturation(Design):
 class SaturationRandomization(ExchangeableRandomization):
     """Each group's count follows a mixture over the shares."""
 
+    has_stated_counts = True
+
     def _blocks(self, block: Ints, size: Ints) -> Blocks:
         declared = self.table.question.design
         assert isinstance(declared, Saturation)
@@ -116,25 +114,6 @@ class SaturationRandomization(ExchangeableRandomization):
                 f"Bernoulli assignment, pass {arg('within', 'bernoulli')}."
             )
         return blocks
-
-    def check(self, treated: Flags) -> None:
-        blocks = self.blocks
-        counts = np.bincount(blocks.of_unit, treated, minlength=len(blocks.size)) * 1.0
-        if not blocks.fixed:
-            nearest = surprise(blocks.size[:, None] * 1.0, counts[:, None], blocks.draws)
-            unlikely = np.flatnonzero(too_surprising(nearest.min(axis=1)))
-            if len(unlikely):
-                warn(
-                    f"{self._describe(blocks, counts, unlikely)}, far from every saturation. A "
-                    f"wrong design can bias every estimate badly: check {arg('shares')}.",
-                    DesignMismatchWarning,
-                )
-                return
-        expected = blocks.size * blocks.probability
-        spread = expected * (1 - blocks.probability) * (1 + (blocks.size - 1) * blocks.correlation)
-        if abs((counts - expected).sum()) > _MOST_DEVIATIONS * np.sqrt(abs(spread.sum())) + 1:
-            total = int(blocks.size.sum())
-            warn_of_share(total, "unit", counts.sum() / total, expected.sum() / total)
 
     @staticmethod
     def sampler(declared: Saturation, group: Ints, probability: Floats) -> Sampler:

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from polars_offpolicy._arrays import (
-    Flags,
     Floats,
     Ints,
     Values,
@@ -171,9 +170,6 @@ class TwoStageRandomization(ExchangeableRandomization):
         require_given(lacking, self.stages.names, mix.role)
         shares = np.array([*mix.probabilities.values(), 0.0])
         return self._known_policy(shares[place.fill_null(-1).to_numpy()][None])
-
-    def check(self, treated: Flags) -> None:
-        """The counts were read from the data, so they cannot contradict it."""
 
     sampler = staticmethod(BlockRandomization.sampler)
 

@@ -12,7 +12,7 @@ from polars_offpolicy._arrays import Flags, Floats
 from polars_offpolicy._checks.finding import Finding, report
 from polars_offpolicy._checks.run import run_checks
 from polars_offpolicy._designs.registry import randomization_of
-from polars_offpolicy._influence.resolve import influence_sets
+from polars_offpolicy._influence.resolve import influence_sets, network_of
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._influence.support import read_support
 from polars_offpolicy._question.orders import Order, Support
@@ -50,13 +50,12 @@ class Prepared:
 
     def __init__(self, table: Table) -> None:
         self.table, question = table, table.question
-        support = None
+        support, self._network = None, network_of(table)
         if isinstance(question.order, Support):
-            support, influence = read_support(table, question.order)
+            support, influence = read_support(table, question.order, self._network)
         else:
-            influence = influence_sets(table, question.influence)
+            influence = influence_sets(table, self._network)
         self.design = randomization_of(question.design, len(question.arms))(table, influence)
-        self.design.check(table.treated)
         products = None if support is None else Products.of(support, self.design)
         self._weigher = Weigher(self.design, question.order, products)
         self._samples: BySample[Sample] = BySample(self)
@@ -64,7 +63,9 @@ class Prepared:
 
     def checked(self) -> Prepared:
         """Run every check. An assignment that the package itself drew needs none."""
-        self.findings = run_checks(self.design)
+        self.findings = run_checks(
+            self.design, self._network, lambda: self.sample(None, None).local
+        )
         return self
 
     def weigher(self, order: Order) -> Weigher:

@@ -18,6 +18,7 @@ from polars_offpolicy._errors import (
 )
 from polars_offpolicy._influence.hops import within_hops
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._influence.tally import EdgeTally, tally_edges, weight_column
 from polars_offpolicy._parts import NULL, api, arg, phrase
 from polars_offpolicy._question.columns import exact_column
 from polars_offpolicy._question.influence import Network
@@ -34,6 +35,7 @@ class ResolvedNetwork:
     ids: pl.Series
     sets: Sets
     outside: pl.DataFrame
+    tally: EdgeTally
 
     def has_ids(self, ids: pl.Series) -> bool:
         """Whether these are the same units in the same order."""
@@ -144,9 +146,10 @@ def resolve(
 ) -> ResolvedNetwork:
     """The influence sets of distinct units. `name` says where their ids are from."""
     ends = {"source": network.source, "target": network.target}
-    edges = read_rows(
-        network.edges, {end: each.expression for end, each in ends.items()}, experiments
-    )
+    columns = {end: each.expression for end, each in ends.items()}
+    if (weights := weight_column(network.edges.collect_schema())) is not None:
+        columns["weightless"] = pl.col(weights).cast(pl.Float64) == 0
+    edges = read_rows(network.edges, columns, experiments)
     ids, source, target = matchable(
         {name: ids, **{f"edge table's {column}": edges[end] for end, column in ends.items()}}
     )
@@ -165,7 +168,9 @@ def resolve(
         _explain_no_ties(edges, tails, heads, ids, name)
     elif experiments is not None:
         experiments.warn_of_untied(sets)
-    return ResolvedNetwork(ids, sets, outside)
+    count = experiments.keys.height if experiments else 1
+    tally = tally_edges(edges, (tails, heads), ids, network.directed, count, weights)
+    return ResolvedNetwork(ids, sets, outside, tally)
 
 
 def _without_nulls(edges: pl.DataFrame, network: Network) -> pl.DataFrame:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import polars as pl
 
 from polars_offpolicy._arrays import Ints
@@ -10,7 +12,7 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.network import Experiments, ResolvedNetwork, resolve
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import arg
-from polars_offpolicy._question.influence import InfluenceSpec, Network
+from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy._table.ids import matchable
@@ -19,19 +21,27 @@ from polars_offpolicy._table.table import Table
 _FEWEST_COPIES, _MOST_COPIES = 20, 0.8
 
 
-def influence_sets(table: Table, influence: InfluenceSpec | None) -> Sets:
-    """Each unit's set. Members outside the table are refused or, when held, left out."""
-    if influence is None:
-        return Sets.singletons(table.n_units)
-    if influence._network is None:
-        group = table.groups(table.question.influence_groups)
-        if table.ids is None and table.question.by and table.segments.codes is not None:
-            _warn_of_copies(table, group, table.segments.codes)
-        return Sets.of_groups(group)
+def network_of(table: Table) -> ResolvedNetwork | None:
+    """The edges as sets. Members outside the table are refused or, when held, left out."""
+    influence = table.question.influence
+    if influence is None or influence._network is None:
+        return None
     prepared = influence._prepared if isinstance(influence, Influence) else None
     resolved = _resolved(table, influence._network, prepared)
     refuse_outsiders(table, resolved.outside)
-    return resolved.sets
+    return resolved
+
+
+def influence_sets(table: Table, network: ResolvedNetwork | None) -> Sets:
+    """Each unit's set, from the table's network if it has one."""
+    if network is not None:
+        return network.sets
+    if table.question.influence is None:
+        return Sets.singletons(table.n_units)
+    group = table.groups(table.question.influence_groups)
+    if table.ids is None and table.question.by and table.segments.codes is not None:
+        _warn_of_copies(table, group, table.segments.codes)
+    return Sets.of_groups(group)
 
 
 def experiments_of(table: Table) -> Experiments | None:
@@ -80,4 +90,5 @@ def _resolved(table: Table, network: Network, prepared: ResolvedNetwork | None) 
             f"The {name} has {counted(len(new), 'id')} that the influence was not prepared for: "
             f"{examples(new)}. Prepare it again with this table's ids."
         )
-    return resolve(prepared.as_network(), table.ids, name, experiments, table.lookup)
+    resolved = resolve(prepared.as_network(), table.ids, name, experiments, table.lookup)
+    return replace(resolved, tally=prepared.tally)

@@ -7,7 +7,7 @@ import polars as pl
 
 from polars_offpolicy._arrays import take
 from polars_offpolicy._errors import OffPolicyError, counted, examples
-from polars_offpolicy._influence.network import experiment_of, read_rows
+from polars_offpolicy._influence.network import ResolvedNetwork, experiment_of, read_rows
 from polars_offpolicy._influence.resolve import experiments_of, influence_sets, refuse_outsiders
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import NULL, arg
@@ -18,7 +18,9 @@ from polars_offpolicy._table.lookup import Lookup
 from polars_offpolicy._table.table import Table
 
 
-def read_support(table: Table, support: Support) -> tuple[pl.DataFrame, Sets]:
+def read_support(
+    table: Table, support: Support, network: ResolvedNetwork | None
+) -> tuple[pl.DataFrame, Sets]:
     """The (unit, term, member) rows by position in the table, and the influence sets.
 
     With no `influence`, a unit's set is itself and the members of its terms.
@@ -57,7 +59,7 @@ def read_support(table: Table, support: Support) -> tuple[pl.DataFrame, Sets]:
     unit, member = unit[inside], member[inside]
     if table.question.influence is None:
         return found, Sets.of_edges(member, unit, table.n_units, directed=True)
-    sets = influence_sets(table, table.question.influence)
+    sets = influence_sets(table, network)
     beyond = sets.find(take(sets.set_of, unit) if sets.set_of is not None else unit, member) < 0
     if beyond.any():
         raise OffPolicyError(

@@ -73,8 +73,10 @@ _FEW_DF = (
 def warn_of_missing_outcomes(table: Table) -> None:
     """For each outcome with nulls."""
     for column, outcome in zip(table.question.outcomes, table.outcomes, strict=True):
-        if np.isnan(outcome.min()):
-            warn_of_missing(column, int(np.isnan(outcome).sum()))
+        if np.isnan(outcome.min()) and (
+            count := np.isnan(outcome[table.measured_rows(outcome)]).sum()
+        ):
+            warn_of_missing(column, int(count))
 
 
 def warn_of_missing(column: Column, count: int) -> None:

@@ -29,6 +29,8 @@ def collect(
     """Read, in one pass, the columns that the question needs, and `extra` ones as "extra:name"."""
     wanted = [column.expression.alias(column.key) for column in question.needed]
     wanted += [exact_column(question.schema, name).alias(f"extra:{name}") for name in extra]
+    inputs = dict.fromkeys(name for each in question.needed for name in _inputs(each, question))
+    wanted += [exact_column(question.schema, name).alias(f"input:{name}") for name in inputs]
     if isinstance(frame, pl.DataFrame):
         data = frame.select(wanted)
     else:
@@ -36,6 +38,19 @@ def collect(
     if data.is_empty():
         raise faults.no_rows()
     return data
+
+
+def _inputs(column: Column, question: Question) -> list[str]:
+    """The columns from which a policy is computed, if it can be computed again from them alone."""
+    meta = column.expression.meta
+    if column.role not in ("target", "baseline") or meta.is_column():
+        return []
+    schema = {name: question.schema[name] for name in meta.root_names() if name in question.schema}
+    try:
+        pl.LazyFrame(schema=schema).select(column.expression).collect_schema()
+    except pl.exceptions.PolarsError:
+        return []
+    return list(schema)
 
 
 def number_keys(keys: pl.DataFrame) -> tuple[Ints, pl.DataFrame]:
@@ -134,6 +149,19 @@ class Table:
                 "every arm, control included."
             )
         return matrix / total[:, None]
+
+    def inputs_of(self, policy: Column) -> pl.DataFrame:
+        """The columns that a policy's expression reads, under their own names."""
+        names = _inputs(policy, self.question)
+        return pl.DataFrame([self.data[f"input:{name}"].alias(name) for name in names])
+
+    def measured_rows(self, outcome: Floats) -> Flags:
+        """The rows that should have an outcome. In a bipartite experiment one side has none."""
+        held = np.zeros(self.n_units, dtype=np.bool_) if self.unknown is None else self.unknown
+        if isinstance(stated := self.question.design_probability, Column):
+            held = held | np.isin(self.probabilities(stated), (0, 1))
+        held, observed = take(held, self.unit_of_row), ~np.isnan(outcome)
+        return np.where(held, observed[held].any(), observed[~held].any())
 
     def groups(self, columns: Sequence[Column], optional: Flags | None = None) -> Ints:
         """Each unit's group, within its experiment. Only `optional` units may lack one."""
