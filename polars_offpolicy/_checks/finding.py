@@ -13,6 +13,8 @@ from polars_offpolicy._checks.evidence import Verdict
 from polars_offpolicy._errors import DesignMismatchWarning, OffPolicyWarning, warn
 from polars_offpolicy._parts import Message
 
+_FLAGGED = "The results that this affects are not reliable."
+
 
 @dataclass(frozen=True, eq=False)
 class Finding:
@@ -71,15 +73,17 @@ class Finding:
 
 
 def report(findings: Iterable[Finding]) -> None:
-    """Raise the first error among the failed checks, or else warn of each."""
+    """Raise the first error among the failed checks, or else give one warning of each class."""
     failed = [each for each in findings if not each.passed]
     for each in failed:
         if not issubclass(each.category, OffPolicyWarning):
             raise each.category(each.advice)
-    for each in failed:
-        assert issubclass(each.category, OffPolicyWarning)
-        flagged = " The results that this affects are not reliable." * bool(np.any(each.spoils))
-        warn(each.advice + flagged, each.category)
+    # One wrong design fails several checks.
+    for category in dict.fromkeys(each.category for each in failed):
+        assert issubclass(category, OffPolicyWarning)
+        alike = [each for each in failed if each.category is category]
+        flagged = [_FLAGGED] * any(np.any(each.spoils) for each in alike)
+        warn("\n".join([each.advice for each in alike] + flagged), category)
 
 
 def spoiled(

@@ -11,7 +11,7 @@ from polars_offpolicy._checks.evidence import Parts
 from polars_offpolicy._checks.finding import Finding
 from polars_offpolicy._checks.observed import Observed
 from polars_offpolicy._influence.network import ResolvedNetwork
-from polars_offpolicy._parts import NULL, arg
+from polars_offpolicy._parts import NULL, api, arg
 
 _TIES_TO_WARN, _TIES_TO_SPOIL = 0.2, 0.5
 _ROWS_TO_SPOIL = 0.05
@@ -76,7 +76,8 @@ def judge_held_rows(held: Floats, rows: Floats, segments: Parts) -> Finding:
         f"{shown:.0%} of the averaged rows{segments.place(failed)} were not randomized, and "
         f"{arg('unrandomized', 'hold')} keeps them as they were. No policy changes their "
         f"treatment, so they dilute every effect. Set their outcome to {NULL} to average over the "
-        f"randomized units alone, or set them apart with {arg('by')}."
+        f"randomized units alone, or set them apart with {arg('by')}. If they are further arms, "
+        f"use {api('Arms')}."
     )
     return Finding.of_share("held units", "rows", shown, failed, advice, failed)
 

@@ -32,7 +32,8 @@ def check_saturations(observed: Observed) -> Iterator[Finding]:
     places = Places(None, take(observed.by_experiment.part, first), observed.experiments.count)
     sums = _sums(blocks, used, treated, places)
     verdict = Verdict.of(sums, 2 * FALSE_ALARM)
-    place, remedy = observed.experiments.place(verdict.failed), f"Correct {arg('shares')}"
+    place = observed.experiments.place(verdict.failed)
+    remedy = f"Correct {arg('shares')}, or use {api('TwoStage')}, which reads them from the data"
     groups, size = f"the {counted(len(used), 'group')}", blocks.size[used]
     if verdict.test == _TOTAL:
         failed = np.broadcast_to(take(verdict.failed, places.part), len(used)) | verdict.passed
@@ -44,8 +45,8 @@ def check_saturations(observed: Observed) -> Iterator[Finding]:
             f"{arg('within', 'bernoulli')}, as when fixed counts have lost some rows."
         )
         remedy = (
-            f"Add the lost units, with their treatments and a {NULL} outcome, and pass "
-            f"{arg('within', 'fixed')}"
+            f"Use {api('TwoStage')} with the column of the groups' arms, or add the lost units, "
+            f"with their treatments and a {NULL} outcome, and pass {arg('within', 'fixed')}"
         )
     else:
         seen = (

@@ -63,6 +63,8 @@ class Prepared:
 
     def checked(self) -> Prepared:
         """Run every check. An assignment that the package itself drew needs none."""
+        if self.table.outcomes:
+            _ = self.table.sample_weight, self.table.covariates  # Their errors come first.
         self.findings = run_checks(
             self.design, self._network, lambda: self.sample(None, None).local
         )

@@ -10,7 +10,7 @@ import polars as pl
 
 from polars_offpolicy._arrays import Floats
 from polars_offpolicy._errors import OffPolicyError, counted, examples
-from polars_offpolicy._parts import api, arg, part, phrase
+from polars_offpolicy._parts import NULL, api, arg, part, phrase
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
@@ -126,8 +126,9 @@ def wrong_arms(arms: pl.DataFrame, count: int, column: Column) -> OffPolicyError
         remedy = (
             f"To analyse all arms, give {arg('design')} and {arg('target')} as {api('Arms')}. "
             f"To compare one arm with all the rest, pass {one_arm}. To compare two arms and keep "
-            f"the others as they were, pass {two_arms} with {arg('unrandomized', 'hold')}, and as "
-            f"{arg('design')} the probability of the second given either."
+            f"the others as they were, pass {two_arms} with {arg('unrandomized', 'hold')}, give "
+            f"as {arg('design')} the probability of the second given either, and set the outcome "
+            f"of the others to {NULL}, or they dilute the effect."
         )
     return OffPolicyError(
         f"The {column} must have two arms coded 0/1, {phrase('Boolean')} or treatment/control, but "

@@ -48,7 +48,8 @@ def test_overflow_gives_a_flagged_row(design):
             table, "y", "z", design=design, target=[0.5, 0.9], adjust="none", variance=None, **asked
         )
     assert result["estimate"].to_list() == [pytest.approx(1), None]
-    assert result["reliable"].to_list() == [None, False]
+    # So many treated also contradict the design, which spoils the first row too.
+    assert result["reliable"].to_list() == [False, False]
     with pytest.warns(op.UnreliableWarning, match=r"overflows for 1 unit \(0\)"):
         op.weights(table, "z", design=design, target=0.9, **asked)
 

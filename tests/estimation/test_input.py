@@ -159,10 +159,9 @@ def test_a_bipartite_experiment():
         "influence": op.Influence.from_edges(edges, directed=True),
         "adjust": "none",
     }
-    with pytest.warns(op.DroppedRowsWarning):
-        result = op.transport(
-            table, "y", "z", design=0.5, target=0.8, unrandomized="hold", variance=None, **asked
-        )
+    result = op.transport(
+        table, "y", "z", design=0.5, target=0.8, unrandomized="hold", variance=None, **asked
+    )
     assert result["estimate"][0] == pytest.approx((3 * 1.6 + 5 * 1.6 * 0.4) / 2)
 
 

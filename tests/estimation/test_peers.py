@@ -135,10 +135,14 @@ def test_india_policy_curve(shared_data):
     units = pl.read_csv(shared_data / "india_rsby" / "units.csv", infer_schema_length=None)
     asked = {"influence": op.Influence.from_groups("group"), "order": 1}
     shares = {0.4: 0.5, 0.8: 0.5}
-    curve = units.offpolicy.curve(
-        "y", "z", design=op.Saturation("group", shares, "bernoulli"), **asked
-    )
-    assert curve["reliable"].all()
+    assert units.offpolicy.curve("y", "z", design=op.TwoStage("group", "arm"), **asked)[
+        "reliable"
+    ].all()
+    with pytest.warns(op.DesignMismatchWarning, match="fixed counts have lost some rows"):
+        curve = units.offpolicy.curve(
+            "y", "z", design=op.Saturation("group", shares, "bernoulli"), **asked
+        )
+    assert not curve["reliable"].any()
     assert curve.filter(target=0.6)["estimate"][0] == pytest.approx(units["y"].mean())
     for coins, spread in (("p", "less"), (0.6, "more")):
         with pytest.warns(op.DesignMismatchWarning, match=f"varies far {spread}"):
@@ -148,7 +152,9 @@ def test_india_policy_curve(shared_data):
         units.offpolicy.curve("y", "z", design=op.Saturation("group", shares), **asked)
 
 
-@pytest.mark.filterwarnings("ignore:.*not identified for 1 unit")
+@pytest.mark.filterwarnings(
+    "ignore:.*not identified for 1 unit", "ignore:Tied units", "ignore:.*of the ties"
+)
 @pytest.mark.parametrize("design", ["p", op.Blocked("group")], ids=["coins", "blocked"])
 def test_insurance_network_clean_and_raw(shared_data, design):
     folder = shared_data / "cai_insurance"
@@ -158,8 +164,11 @@ def test_insurance_network_clean_and_raw(shared_data, design):
         pl.scan_csv(folder / "edges_raw.csv"), "network_id", "id", directed=True
     )
     asked = {"unit": "id", "order": 1, "design": design, "target": 0.5, "baseline": 0.2}
-    expected = units.offpolicy.transport("y", "z", influence=clean, **asked)
-    assert expected["reliable"][0]
+    # Of the friends named by the treated 31% are treated, and of those named by the others 17%.
+    with pytest.warns(op.DesignMismatchWarning, match="share an arm far more often"):
+        expected = units.offpolicy.transport("y", "z", influence=clean, **asked)
+    assert expected["df"][0] > 10
+    assert not expected["reliable"][0]
     # One household names its whole village, where the treated count never varies.
     assert expected["n_dropped"][0] == (design != "p")
     assert 0 < expected["std_error"][0] < 0.05
