@@ -125,6 +125,13 @@ arms_node <- function(probabilities, table = NULL) {
   dict_node(arms, probabilities, "probabilities", table)
 }
 
+# As results name a policy: its one arm, or each arm with its probability.
+arms_label <- function(node) {
+  text_of <- function(list) vapply(list$items, function(item) format(item$value), "")
+  arms <- text_of(node$keys)
+  if (length(arms) == 1) arms else paste0(arms, "=", text_of(node$items), collapse = ", ")
+}
+
 # Before there is a table, one arm stands in for probabilities that may be columns.
 arm_columns_node <- function(table, quosure) {
   if (is.null(table)) {

@@ -79,6 +79,9 @@ settings_of <- function(defaults, quosures, arguments) {
       return(defaults[[name]])
     }
     given <- arguments[[name]]
+    if (name == "baseline" && identical(given$name, "Arms")) {
+      return(arms_label(given$arguments$probabilities))
+    }
     given$value %||% given$name
   })
 }

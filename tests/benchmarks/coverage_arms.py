@@ -106,7 +106,7 @@ def two_stage(draws):
         tables = [_two_stage_draw(group, shares, order, rng) for _ in range(draws)]
         # An arm has no simple truth where shares are rounded, so it is the mean of the draws.
         in_last_arm = np.mean([each.filter(arm=order)["exact"].mean() for each in tables])
-        truths = {"mean 1": 1 + order, "direct 0.6": 0.4 + 0.6 * order}
+        truths = {"mean 1": 1.0 + order, "direct 0.6": 0.4 + 0.6 * order}
         truths |= {"indirect 0.6": 0.4 + 0.6 * order, "mean last arm": in_last_arm + noise.mean()}
         asked = {"design": design, "influence": op.Influence.from_groups("group"), "order": order}
         found, step = [], ROWS_PER_CALL // len(group)
