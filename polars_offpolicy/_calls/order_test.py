@@ -76,7 +76,7 @@ def order_test(
         outcome,
         treatment,
         design=design,
-        target=0.5,
+        target=design,
         unit=unit,
         influence=influence,
         order=order,

@@ -354,6 +354,16 @@ def _check_structure(question: Question) -> None:
             f"independently, which {api(type(question.design).__name__)} does not have. Use "
             f"{arg('variance', 'hac')}."
         )
+    if question.variance == "linear" and len(question.arms) > 2:
+        raise OffPolicyError(
+            f"{arg('variance', 'linear')} needs two arms, and the design has "
+            f"{len(question.arms)}. Use {arg('variance', 'hac')}."
+        )
+    if question.adjust == "regression" and question.best_adjust != "regression":
+        raise OffPolicyError(
+            f"{arg('adjust', 'regression')} is not available under {api('TwoStage')}, or with "
+            f"more than two arms. Use {arg('adjust', 'center')}, with any {arg('covariates')}."
+        )
     if question.variance == "linear" and question.adjust == "hajek":
         raise OffPolicyError(
             f"{arg('variance', 'linear')} does not apply to the ratios of "

@@ -15,7 +15,9 @@ from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyError, counted
 from polars_offpolicy._parts import api, arg
+from polars_offpolicy._question.arms import Mix
 from polars_offpolicy._question.orders import Support
+from polars_offpolicy._question.question import Policy
 from polars_offpolicy._result import intervals
 from polars_offpolicy._trust.verdicts import (
     DETECTABLE,
@@ -48,10 +50,26 @@ def derivative_weights(weigher: Weigher, null: Literal["own"] | int, count: int)
         )
     if null == "own":
         design.require_own_treatment_apart(f"The spillover that {arg('null', null)} tests")
+    orders, arms = (
+        range(lowest, min(lowest + count - 1, design.largest_set) + 1),
+        design.table.question.arms,
+    )
+    if len(arms) > 2:
+        # The first arm's term of order 1 is fixed by the others'.
+        return [_towards(weigher, arm, k) for k in orders for arm in arms[k == 1 :]]
     return [
         _derivative(weigher, Term(1.0, design.probability, "policy" if k == 1 else "moving", k))
-        for k in range(lowest, min(lowest + count - 1, design.largest_set) + 1)
+        for k in orders
     ]
+
+
+def _towards(weigher: Weigher, arm: str, k: int) -> Weight:
+    """What order k adds to the value of giving everyone one arm."""
+    design = weigher.design
+    everyone = Mix("design", {arm: 1.0}).over(design.table.question.arms)
+    term = Term(1.0, design.policy(Policy(arm, everyone)), "policy")
+    lower = at_order(design, replace(term, sign=-1.0), k - 1 or "own")
+    return weigher.at_order(k).weigh([at_order(design, term, k), lower], f"The term of order {k}")
 
 
 def _derivative(weigher: Weigher, term: Term) -> Weight:
@@ -81,8 +99,8 @@ def check_order(prepared: Prepared) -> Iterator[Check]:
     null = order if order == "own" or isinstance(order, int) else 1
     question = replace(question, adjust=question.best_adjust, variance="hac")
     evaluator = Evaluator(prepared, replace(question, order=1 if null == "own" else null + 1))
-    (tested,) = derivative_weights(evaluator.weigher, null, 1)
     slope = _derivative(evaluator.weigher, Term(1.0, design.probability, "moving", 1))
+    (tested,) = derivative_weights(evaluator.weigher, null, 1)
     slope.identified = tested.identified
     row_weights = testing_weights(tested) * take(table.averaged_units, table.unit_of_row)
     if design.sets.set_of is None:

@@ -58,6 +58,11 @@ class ArmsWeight(Weight):
         return np.maximum(self._second_moment() - self.mean**2, 0)
 
     @property
+    def own_variance(self) -> Floats:
+        alone = [replace(term, alone=True) for term in self.terms]
+        return ArmsWeight(self.design, alone, self._p).variance
+
+    @property
     def moments(self) -> Moments:
         """The higher ones are those of two arms as far from the design, and as lopsided."""
         policies = list({id(term.policy): self._policy(term) for term in self.terms}.values())
@@ -66,11 +71,17 @@ class ArmsWeight(Weight):
         design = copy(self.design)
         design.probability = probability
         first = self.terms[0]
+        terms = [
+            replace(term, policy=stand_ins[term.policy is not first.policy])
+            for term in self.terms
+            if term.exposure is first.exposure
+        ]
         if first.exposure is not None:
-            is_contrast = any(term.exposure is not first.exposure for term in self.terms)
-            first = replace(first, own="slope" if is_contrast else "treated", exposure=_TREATED)
-        pairs = zip((1.0, -1.0), stand_ins[: len(policies)], strict=False)
-        terms = [replace(first, sign=sign, policy=policy) for sign, policy in pairs]
+            is_contrast = len(terms) < len(self.terms)
+            terms = [
+                replace(term, own="slope" if is_contrast else "treated", exposure=_TREATED)
+                for term in terms
+            ]
         return approximate_moments(design, terms, self._second_moment())
 
     def _can_have_own(self, term: Term) -> Flags:
@@ -108,7 +119,7 @@ class ArmsWeight(Weight):
                     + divide((each(first) - self._p) * (each(second) - self._p), self._p).sum(1)
                     for each in (self._own_policy, self._policy)
                 )
-                parts.append(self._expand(first, own, member))
+                parts.append(self._expand(min(first, second, key=_order), own, member))
                 factors.append(first.sign * second.sign * (1 if first is second else 2))
         return np.maximum(_signed_sum(parts, factors), 0)
 
@@ -133,6 +144,10 @@ class ArmsWeight(Weight):
     @cached_property
     def _own_entries(self) -> Ints:
         return self.design.sets.own_entries()
+
+
+def _order(term: Term) -> float:
+    return 0 if term.alone else term.degree or np.inf
 
 
 def _signed_sum(parts: Sequence[Scaled], factors: Sequence[float]) -> Floats:

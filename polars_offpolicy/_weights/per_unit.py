@@ -133,6 +133,10 @@ class PerUnitWeight(Weight):
         """All orders share it."""
         return self._parts[0][0].first_order
 
+    @property
+    def own_variance(self) -> Floats:
+        return self._parts[0][0].own_variance
+
     def first_order_at(self, treated: Flags) -> FirstOrder:
         first = self._parts[0][0].first_order_at(treated)
         if not isinstance(first, ObservedShifts):

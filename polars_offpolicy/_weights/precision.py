@@ -25,9 +25,7 @@ def precision_weights(design: Randomization, weights: Sequence[Weight]) -> Float
     variance, own = np.zeros((2, table.n_units))
     for weight in weights:
         variance += weight.variance
-        own += np.square(weight.first_order.own + weight.first_order.alone)
-    p = take(design.probability, design.randomization_unit)
-    own *= design.own_randomized / (p * (1 - p))
+        own += weight.own_variance if weight.terms else 0
     # An overflowing variance leaves the unit in the average, with next to no weight.
     variance = np.nan_to_num(variance, nan=np.finfo(np.float64).max)
     experiment = table.experiment_of_unit

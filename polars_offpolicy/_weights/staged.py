@@ -53,6 +53,10 @@ class StagedWeight(Weight):
     def variance(self) -> Floats:
         return self._mean(self._given_arm(2, about=self.mean))[self._experiment]
 
+    @property
+    def own_variance(self) -> Floats:
+        return self.variance
+
     @cached_property
     def moments(self) -> Moments:
         """What varies inside an arm counts as the unit's own, since its group does not share it."""

@@ -134,6 +134,13 @@ class Weight(ABC):
                 self._add_shifts(first, term)
         return first
 
+    @property
+    def own_variance(self) -> Floats:
+        """By unit, the variance of the first-order term in its own treatment."""
+        design, first = self.design, self.first_order
+        p = take(design.probability, design.randomization_unit)
+        return np.square(first.own + first.alone) * design.own_randomized / (p * (1 - p))
+
     def first_order_at(self, treated: Flags) -> FirstOrder:
         """The same for the centring correction, which may know the assignment."""
         return self.first_order

@@ -169,6 +169,8 @@ def test_wrong_probabilities_are_noticed(units):
         ({"design": op.Arms({"control": "half", "a": "half", "b": 0.1})}, "do not add up to 1"),
         ({"design": op.Arms({"control": "half", "a": "half", "b": "zero"})}, "probability in"),
         ({"design": 0.5}, "names arms"),
+        ({"adjust": "regression"}, '"regression" is not available'),
+        ({"variance": "linear"}, '"linear" needs two arms'),
         ({"target": 0.8}, "needs two arms"),
         ({"estimand": "direct"}, 'arm="a"'),
         ({"estimand": op.Derivative(1)}, "needs two arms"),
@@ -183,10 +185,33 @@ def test_refusals(units, options, message):
         op.transport(units.with_columns(half=0.5, zero=0.0), "y", "z", **asked)
 
 
-def test_what_needs_two_arms_says_so(sim, units):
-    asked = {"design": THREE, "unit": "unit", "influence": sim.influence}
-    with pytest.raises(op.OffPolicyError, match="needs two arms"):
-        op.order_test(units, "y", "z", null=1, order=2, **asked)
+@pytest.mark.parametrize(("null", "terms"), [("own", 2), (1, 3)])
+def test_the_order_test_sees_effects_that_cancel_between_arms(null, terms):
+    units = pl.DataFrame({"g": np.arange(3000) // 3})
+    units = units.with_columns(z=op.simulate.assign(units, THREE), noise=np.cos(np.arange(3000)))
+    value = pl.col("z").replace_strict({"control": 0, "a": 2, "b": -3})
+    total = value.sum().over("g")
+    kept, beyond = (value, total) if null == "own" else (total, total * value)
+    asked = {"design": THREE, "influence": op.Influence.from_groups("g"), "order": terms - 1}
+    outcomes = [(kept + pl.col("noise")).alias("true"), (beyond + pl.col("noise")).alias("false")]
+    result = op.order_test(units, outcomes, "z", null=null, **asked)
+    assert result["df"].to_list() == [terms] * 2
+    assert result["p_value"][0] > 0.05
+    assert result["p_value"][1] < 0.001
+
+
+def test_precision_weights_are_those_of_the_merged_arms(sim):
+    units = sim.units.with_columns(arm=pl.col("z") * (1 + pl.col("unit") % 2))
+    asked = {
+        "unit": "unit",
+        "influence": sim.influence,
+        "order": 1,
+        "sample_weight": op.Precision(),
+    }
+    binary = op.transport(units, "y", "z", design=0.4, target=0.7, **asked)
+    design, target = (op.Arms({0: 1 - q, 1: q / 2, 2: q / 2}) for q in (0.4, 0.7))
+    arms = op.transport(units, "y", "arm", design=design, target=target, **asked)
+    assert arms["estimate"].item() == pytest.approx(binary["estimate"].item())
 
 
 @pytest.mark.parametrize(
