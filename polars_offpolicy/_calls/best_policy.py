@@ -171,6 +171,11 @@ def _check(question: Question, budget: object) -> None:
             f"The gain needs a baseline and an interval. Use {arg('baseline', 0)} and "
             f"{arg('variance', 'hac')}."
         )
+    if question.is_precision_weighted:
+        raise OffPolicyError(
+            f"{api('Precision')} would value each policy for another population, mostly the less "
+            f"connected. Leave it out; {arg('adjust', 'regression')} gains precision for everyone."
+        )
     if question.adjust == "hajek":
         raise OffPolicyError(
             f"Under {arg('adjust', 'hajek')} the groups' values do not add up to a policy's. Use "

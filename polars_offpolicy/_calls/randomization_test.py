@@ -12,6 +12,7 @@ from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import IntoPolicy, Unrandomized, ask, require_outcome
 from polars_offpolicy._result.frames import Frame, deliver, summary_schema
 
@@ -32,7 +33,7 @@ def randomization_test(
     influence: Influence | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     covariates: IntoColumns | None = None,
     unrandomized: Unrandomized = "raise",
 ) -> Frame:

@@ -12,6 +12,7 @@ from polars_offpolicy._parts import arg
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.metrics import IntoOutcomes
 from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     Adjust,
     IntoEstimands,
@@ -40,7 +41,7 @@ def vcov(
     baseline: IntoPolicy | None = None,
     by: IntoColumns | None = None,
     experiment: IntoColumns | None = None,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance | None = "hac",

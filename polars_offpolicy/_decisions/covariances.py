@@ -31,7 +31,7 @@ def covariances(evaluator: Evaluator) -> pl.DataFrame:
     require_within("max_members", 4.0 * len(errors) ** 2, "This covariance", _FEWER)
     effects = [(each, weight) for each in question.estimands for weight in evaluator.weights(each)]
     derived = DerivedRows(evaluator, question.metrics, effects)
-    found = evaluator.run(derived.weights, joint="all", outcomes=derived.outcomes)
+    found = derived.estimate_parts()
     assert found.joint is not None
     gradient = gradients([row for row, _ in derived.evaluate(found)])
     count, _, width = gradient.shape

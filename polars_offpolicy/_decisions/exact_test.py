@@ -43,12 +43,14 @@ def randomization_tests(
         focal = take(
             take(fixed, design.randomization_unit) | ~design.own_randomized, table.unit_of_row
         )
-    parts, samples, dropped = [], [], []
+    parts, samples, dropped, weight = [], [], [], table.sample_weight
+    if table.question.is_precision_weighted:
+        weight = take(1 / design.set_sizes.clip(1), table.unit_of_row)
     for outcome in table.outcomes:
         observed = observed_rows(outcome)
-        dropped.append(prepared.sample(observed, table.sample_weight).n_dropped)
+        dropped.append(prepared.sample(observed, weight).n_dropped)
         kept = observed if focal is None else focal & ~np.isnan(outcome)
-        samples.append(design.sample(kept, table.sample_weight))
+        samples.append(design.sample(kept, weight))
         residuals = _residuals(samples[-1], outcome, within_arms=focal is not None)
         parts += _coefficients(design, samples[-1], residuals, fixed)
     cautions.warn_of_missing_outcomes(table)

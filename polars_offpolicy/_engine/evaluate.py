@@ -143,16 +143,19 @@ class Evaluator:
         joint: Joint = "none",
         treated: Flags | None = None,
         outcomes: Sequence[Floats] | None = None,
+        rows: Sequence[Flags | None] | None = None,
     ) -> Estimates:
         """Every outcome against every weight, in as few pair passes as possible.
 
         With `targets` the weights are one estimand's there, so a few of them may give the rest.
-        `treated` (by unit) and `outcomes` (by row) are the table's unless they are given.
+        `treated` (by unit) and `outcomes` (by row) are the table's unless they are given. Each
+        outcome is averaged over its `rows`, by default those that have it.
         """
         treated = self.table.treated if treated is None else treated
         outcomes = self.table.outcomes if outcomes is None else outcomes
         if self.question.variance == "linear":
             require_linear(weights)
+        rows = rows or [observed_rows(each) for each in outcomes]
         count = self.table.segments.count
         found = Estimates((count, len(outcomes), len(weights)), joint == "weights")
         if treated is self.table.treated:
@@ -161,7 +164,7 @@ class Evaluator:
         parts: list[tuple[_Block, Covariance]] = []
         for possible, columns in _grouped([weight.possible for weight in weights]):
             bases = self._bases(weights, targets, columns, joint)
-            for observed, indices in _grouped([observed_rows(each) for each in outcomes]):
+            for observed, indices in _grouped(rows):
                 model = self.model(observed, possible)
                 place = np.ix_(range(count), indices, columns)
                 found.n[place] = model.sample.segments.n[:, None, None]
@@ -338,7 +341,7 @@ def _place(results: Floats, outcomes: list[int], columns: list[int], values: Flo
     results[:, rows, columns] = values.reshape(-1, len(outcomes), len(columns))
 
 
-def _grouped(masks: list[Flags | None]) -> Iterator[tuple[Flags | None, list[int]]]:
+def _grouped(masks: Sequence[Flags | None]) -> Iterator[tuple[Flags | None, list[int]]]:
     """Each distinct mask, with the positions that have it."""
     remaining = list(range(len(masks)))
     while remaining:

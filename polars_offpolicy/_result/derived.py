@@ -13,7 +13,7 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats
 from polars_offpolicy._designs.term import Term, levels_of
 from polars_offpolicy._engine.estimates import Estimates
-from polars_offpolicy._engine.evaluate import Evaluator
+from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.estimands import Estimand, label_of
 from polars_offpolicy._question.metrics import Metric
@@ -47,7 +47,7 @@ def estimand_label(question: Question, estimand: Estimand) -> str:
 
 
 class DerivedRows:
-    """Result rows as functions of plain estimates: those of `outcomes` under `weights`.
+    """Result rows as functions of plain estimates: the means of some columns under some weights.
 
     `effects` pairs each estimand with its weight at one target. There is a row for each metric
     and effect, the effect varying fastest.
@@ -60,7 +60,7 @@ class DerivedRows:
         effects: Sequence[tuple[Estimand, Weight]],
     ) -> None:
         question = self._question = evaluator.question
-        self._weigher, self._metrics = evaluator.weigher, metrics
+        self._evaluator, self._weigher, self._metrics = evaluator, evaluator.weigher, metrics
         self._parts: dict[object, Weight] = {}
         self._effects = [
             (weight, self._baseline(estimand, weight) if question.relative else None)
@@ -71,17 +71,24 @@ class DerivedRows:
         if any(len(metric.columns) > 1 for metric in metrics):
             levels = (level for whole in wholes for _, level in self._levels(whole))
             weights = weights + [each for level in levels for each in level]
-        self.weights = list(dict.fromkeys(weights))
+        self._weights = list(dict.fromkeys(weights))
 
         values = dict(zip(evaluator.table.question.outcomes, evaluator.table.outcomes, strict=True))
-        self.outcomes: list[Floats] = []
+        self._outcomes: list[Floats] = []
+        self._rows: list[Flags | None] = []
         self._first_outcome = {}
         for metric in metrics:
-            self._first_outcome[metric] = len(self.outcomes)
+            self._first_outcome[metric] = len(self._outcomes)
             columns = [values[each] for each in (*metric.columns, *filter(None, [question.per]))]
             # A numerator and its denominator must describe the same rows.
-            lacking = np.isnan(columns).any(axis=0)
-            self.outcomes += [np.where(lacking, np.nan, column) for column in columns]
+            self._outcomes += columns
+            self._rows += [observed_rows(np.sum(np.abs(columns), axis=0))] * len(columns)
+
+    def estimate_parts(self) -> Estimates:
+        """The plain estimates, with their joint covariance."""
+        return self._evaluator.run(
+            self._weights, joint="all", outcomes=self._outcomes, rows=self._rows
+        )
 
     def evaluate(self, found: Estimates) -> list[tuple[Smooth, Flags]]:
         """Each row, and the segments in which it is a lift over a baseline that is not positive."""
@@ -108,7 +115,7 @@ class DerivedRows:
 
     def _value(self, estimates: Floats, outcomes: Sequence[int], whole: Weight) -> Smooth:
         def mean(outcome: int, weight: Weight) -> Smooth:
-            return Smooth.of(estimates, outcome * len(self.weights) + self.weights.index(weight))
+            return Smooth.of(estimates, outcome * len(self._weights) + self._weights.index(weight))
 
         if len(outcomes) == 1:
             return mean(outcomes[0], whole)
@@ -152,7 +159,7 @@ def derive(
     result = Estimates((count, len(question.metrics), len(weights)), band)
     for index, metric in enumerate(question.metrics):
         derived = DerivedRows(evaluator, [metric], [(estimand, weight) for weight in weights])
-        found = evaluator.run(derived.weights, joint="all", outcomes=derived.outcomes)
+        found = derived.estimate_parts()
         # A constant part, such as a denominator, is no fault while the row itself varies.
         is_constant, found.no_variation = found.no_variation, np.zeros_like(found.no_variation)
         causes, rows = causes_of(found, question.variance is not None), derived.evaluate(found)

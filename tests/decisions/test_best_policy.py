@@ -14,10 +14,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::polars_offpolicy.OffPolicyWarni
 BAND = pl.col("band")
 
 
-@pytest.mark.parametrize("baseline", [0, 0.3])
-def test_no_affordable_policy_has_a_larger_estimate(shop, baseline):
+@pytest.mark.parametrize(
+    "options", [{"baseline": 0}, {"baseline": 0.3, "adjust": "regression", "variance": "linear"}]
+)
+def test_no_affordable_policy_has_a_larger_estimate(shop, options):
     units, given = shop
-    given, cost = {**given, "baseline": baseline}, 1 + BAND
+    given, cost = {**given, **options}, 1 + BAND
     best = op.best_policy(units, "revenue", "z", **given, groups="band", budget=0.7, cost=cost)
     chosen = op.transport(units, "revenue", "z", **given, target=best.policy)
     assert best.value["estimate"].item() == pytest.approx(chosen["estimate"].item())
@@ -28,7 +30,7 @@ def test_no_affordable_policy_has_a_larger_estimate(shop, baseline):
 
     grid = [q for q in product((0, 0.5, 1), repeat=3) if np.dot(q, (1, 2, 3)) / 3 <= 0.7]
     rivals = {str(q): BAND.replace_strict(range(3), [float(each) for each in q]) for q in grid}
-    others = op.transport(units, "revenue", "z", **given, target=rivals, variance=None)
+    others = op.transport(units, "revenue", "z", **given, target=rivals)
     assert others["estimate"].max() <= chosen["estimate"].item() + 1e-9
 
 
@@ -95,6 +97,7 @@ def test_under_other_designs_groups_must_be_whole(design):
         ({"groups": "took"}, r"1 group .*\(True\) all units are in one arm"),
         ({"groups": "unit"}, "1,500 groups"),
         ({"order": 2}, "order=1"),
+        ({"sample_weight": op.Precision()}, "another population"),
         ({"adjust": "hajek"}, "do not add up"),
     ],
 )

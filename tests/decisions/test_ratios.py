@@ -44,7 +44,7 @@ def test_india_complier_effects(shared_data):
     np.testing.assert_allclose(result["estimate"], [-1648.53, 1984.42], atol=0.005)
 
 
-@pytest.mark.parametrize("adjust", ["none", "center", "hajek"])
+@pytest.mark.parametrize("adjust", ["none", "center", "hajek", "regression"])
 @pytest.mark.parametrize("by", [None, "band"])
 def test_each_option_is_its_formula_of_plain_results(shop, adjust, by):
     units, given = shop

@@ -16,7 +16,16 @@ def matrix_of(units, outcome, **arguments):
     return values.reshape(round(len(values) ** 0.5), -1)
 
 
-@pytest.mark.parametrize("options", [{}, {"relative": True}, {"by": "band"}, {"per": "took"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"relative": True},
+        {"by": "band"},
+        {"per": "took"},
+        {"by": "band", "adjust": "regression", "variance": "linear"},
+    ],
+)
 def test_the_diagonal_is_the_squared_standard_error(shop, options):
     units, given = shop
     units = units.with_columns(pl.when(pl.col("unit") > 50).then("y"))
