@@ -17,8 +17,9 @@ def network_features(influence: Sets) -> Floats:
     """By unit, from two passes over the sets of units, whether or not those were randomized."""
     size, reach = take(influence.sizes, influence.set_of) * 1.0, influence.reach
     log_reach, attention = influence.sum(np.column_stack([np.log(reach), 1 / reach])).T
-    near = log_reach / size
-    features = feature_columns(size, reach, attention, near, influence.sum(near) / size)
+    near = divide(log_reach, size)
+    far = influence.sum(influence.total(near)) / size
+    features = feature_columns(size, reach, attention, near, far)
     return np.stack(features, axis=1)
 
 

@@ -39,7 +39,7 @@ class Folds:
     An entry is a fold with one row that it reaches. Entries are listed fold by fold.
 
     Attributes:
-        sizes, segment, reached: For each fold that is left out.
+        chosen, sizes, segment, reached: For each fold that is left out; `chosen` is its number.
         fold, row, is_own: For each entry; `is_own` if the fold holds the row's own member.
     """
 
@@ -59,7 +59,7 @@ class Folds:
             reached = cells.spread(np.zeros(segments.n_rows) + segments.share)
         segment = take(around.segment, first)
         is_chosen = is_left_out(segments.n[segment], reached, n_columns)
-        self._chosen = chosen = np.flatnonzero(is_chosen & fitted[segment] & (reached > 0))
+        self.chosen = chosen = np.flatnonzero(is_chosen & fitted[segment] & (reached > 0))
         self._count, self.segment, self.reached = len(reached), segment[chosen], reached[chosen]
 
         self.fold, self.row = _listed(cells.transposed, chosen)
@@ -80,7 +80,11 @@ class Folds:
 
     def member_sums(self, by_entry: Floats) -> Floats:
         """For each member, the sum over the entries of its fold."""
-        return take(sums_by(self._label, by_entry, self._count), self._of_member)
+        return take(self.fold_sums(by_entry), self._of_member)
+
+    def fold_sums(self, by_entry: Floats) -> Floats:
+        """For each fold, left out or not, the sum over its entries."""
+        return self._around.sets.total(sums_by(self._label, by_entry, self._count))
 
     def row_sums(self, by_entry: Floats) -> Floats:
         """For each row, the sum over its entries."""

@@ -75,13 +75,10 @@ class Neighbourhood:
     @cached_property
     def segment(self) -> Ints:
         """The segment of each member. One that reaches no row counts to the first."""
-        sets, part = self.sets, self.sample.segments.part
-        segment = np.zeros(sets.n_members, dtype=np.int32)
-        if part is not None:
-            of_set = np.zeros(sets.n_sets, dtype=np.int32)
-            of_set[positions(sets.set_of, len(part))] = part
-            segment[sets.members] = np.repeat(of_set, sets.sizes)
-        return segment
+        part = self.sample.segments.part
+        return (
+            np.zeros(self.sets.n_members, np.int32) if part is None else self.sets.of_owners(part)
+        )
 
     @cached_property
     def reached(self) -> Floats:
@@ -107,7 +104,7 @@ class Neighbourhood:
 
     def own_sums(self, by_row: Floats) -> Floats:
         """For each member, the sum over the rows whose own it is."""
-        return sums_by(self.own + 1, by_row, self.sets.n_members + 1)[1:]
+        return self.sets.total(sums_by(self.own + 1, by_row, self.sets.n_members + 1)[1:])
 
     def mean_of_others(self, by_member: Values) -> Floats:
         """For each row, the mean over its other members, or 0 without any."""

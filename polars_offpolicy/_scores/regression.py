@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, singledispatch
 
 import numpy as np
 
 from polars_offpolicy._arrays import Flags, Floats, Values, divide, take
+from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._kernels import with_progress
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._scores.centring import Centring
@@ -116,7 +117,7 @@ class WorkingModel:
                 parts[0] *= segments.each(around.has_spillover)[:, None]
         if question.covariates:
             parts[1] = with_nulls_filled(take(sample.table.covariates, sample.rows), segments)
-        if not around.has_own.all():
+        if segments.anywhere(~around.has_own):
             held, treated = ~around.has_own, take(sample.table.treated, sample.unit)
             parts[1] = np.column_stack([parts[1], held, held & treated])
         self.columns = Columns(parts[0].shape[1], parts[1].shape[1])
@@ -139,6 +140,14 @@ class WorkingModel:
         around, segments = self.around, self.around.sample.segments
         arms = (around.at_own(each) for each in (around.probability, 1 - around.probability))
         return divide(~around.has_spillover, np.minimum(*map(segments.mean, arms)))
+
+
+@singledispatch
+def fold_changes(
+    sets: Sets, folds: Folds, rows: Floats, residuals: Floats
+) -> Callable[..., Floats]:
+    """`left_out_change` for a batch of folds. Spark registers one that first gathers their rows."""
+    return lambda _, *batch: left_out_change(*batch)
 
 
 class Fit:
@@ -209,7 +218,8 @@ class Fit:
         return 1 / np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE))
 
     def _cross(self, left: Floats, right: Floats) -> Floats:
-        return cross_products(left, right, self._segments.part, self._segments.count)
+        segments = self._segments
+        return segments.total(cross_products(left, right, segments.part, segments.count))
 
     def _calibration(self, values: Floats, wanted: Floats) -> Floats:
         """What makes the weight exact for every column, as 1 / (share treated) is for 1 / p.
@@ -226,14 +236,16 @@ class Fit:
         model, folds, width = self._model, self._model.folds, self._rows.shape[1]
         n_outcomes = residuals.shape[1]
         falls = np.empty((3, len(folds.row), n_outcomes))
+        weighted = residuals * self._root[:, None]
+        change_of = fold_changes(self._around.sets, folds, self._rows, weighted)
+        sums = folds.fold_sums(weighted[folds.row] * self._root[folds.row, None])[folds.chosen]
+        centring = sums / (1 - folds.reached[:, None])
         groups = list(batches(folds.sizes, width + n_outcomes))
         for chosen, entries in with_progress(groups, len(groups), "Leaving out rows"):
             row = folds.row[entries]
             rows, root = self._rows.take(row, axis=0), self._root[row][:, :, None]
-            weighted = residuals[row] * root
-            change = left_out_change(rows, weighted)
-            centring = (weighted * root).sum(axis=1).T / (1 - folds.reached[chosen])
-            falls[0, entries] = rows @ change / root - centring.T[:, None, :]
+            change = change_of(chosen, rows, weighted[row])
+            falls[0, entries] = rows @ change / root - centring[chosen, None, :]
             part = None if self._segments.part is None else folds.segment[chosen].repeat(n_outcomes)
             change = times(change.mT.reshape(-1, width), self._whiten.mT, part)
             _, own, other = model.columns.split(change.reshape(-1, n_outcomes, width).mT)

@@ -117,16 +117,22 @@ class LinearVariance:
         return self._segments.total(np.stack(sums, axis=1))
 
     def _squares(self, *terms: Floats) -> Floats:
-        return sum(cross_products(each, each, self.part, self._segments.count) for each in terms)  # type: ignore[return-value]
+        sets, segments = self.around.sets, self._segments
+        squares = [
+            cross_products(sets.once(each), each, self.part, segments.count) for each in terms
+        ]
+        return segments.total(np.sum(squares, axis=0))
 
     def _working_models(self, rows: Rows, scores: Sequence[Scores]) -> dict[int, Floats]:
         """By outcome, the coefficients of the residuals in each segment."""
         segments, columns = self._segments, rows.model_columns()
         weighted = columns * np.reshape(segments.share, (-1, 1))
-        whiten = whitening(cross_products(weighted, columns, segments.part, segments.count))
+        whiten = whitening(
+            segments.total(cross_products(weighted, columns, segments.part, segments.count))
+        )
         outcomes: dict[int, Outcome] = {id(each.outcome): each.outcome for each in scores}
         residuals = np.stack([each.residual for each in outcomes.values()], axis=1)
-        sums = cross_products(weighted, residuals, segments.part, segments.count)
+        sums = segments.total(cross_products(weighted, residuals, segments.part, segments.count))
         return dict(zip(outcomes, (whiten @ whiten.mT @ sums).transpose(2, 0, 1), strict=True))
 
     def _terms(

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, divide, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, divide, offsets_of, take
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.sample import Averages, LocalSets, Sample
@@ -95,6 +95,22 @@ class PreparedBucket(Prepared):
         table = Table(data, replace(local, influence=influence, influence_groups=groups))
         table.segments = Keys(segment, pl.DataFrame({"segment": np.arange(len(whole.n))}))
         super().__init__(table)
+        if self.shares_members:
+            self.design.influence = self._shared(
+                self.design.influence, unit[: self.n_rows].max() + 1
+            )
+
+    def _shared(self, sets: Sets, n_own: int) -> Sets:
+        """Empty the sets of other buckets' units. The added rows meet in a segment of their own."""
+        unit = np.arange(sets.n_sets)
+        is_added = unit >= len(self.ids)
+        is_kept = (unit < n_own) | is_added
+        members = sets.members[is_kept.repeat(sets.sizes)]
+        kept = Sets(offsets_of(sets.sizes * is_kept), members, sets.n_members)
+        keys = pl.DataFrame(
+            {"id": self.ids.gather(unit % len(self.ids)), "segment": is_added.astype(np.int32)}
+        )
+        return SharedSets.of(kept, self.replay, keys, keys)
 
     def sample(self, kept: Flags | None, weight: Floats | None) -> Sample:
         assert kept is not None

@@ -26,8 +26,8 @@ _COVERED: dict[str, tuple[Any, ...]] = {
     **dict.fromkeys(("design", "target", "baseline"), _POLICIES),
     "order": (Real, "own", "complete"),
     "estimand": ("mean", "treated", "control", "direct", "indirect", "total"),
-    "adjust": ("center", "none"),
-    "variance": ("hac", "jackknife"),
+    "adjust": ("center", "none", "regression"),
+    "variance": ("hac", "jackknife", "linear"),
     "level": (Real,),
     "unrandomized": ("raise", "hold"),
 }

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._arrays import Floats, Ints
+from polars_offpolicy._arrays import Floats, Ints, first_of
 from polars_offpolicy._influence.sets import Sets, sums_by
+from polars_offpolicy._scores.folds import Folds
+from polars_offpolicy._scores.least_squares import batches, left_out_change
+from polars_offpolicy._scores.regression import fold_changes
 from polars_offpolicy._variance.overlap import overlap_sums, pass_size
 from polars_offpolicy.spark._replay import Replay
 
@@ -39,6 +44,33 @@ class SharedSets(Sets):
 
 def _sum(member: Ints, values: Floats) -> Floats:
     return sums_by(member, values, int(member.max()) + 1)[member]
+
+
+@fold_changes.register
+def _fold_changes(
+    sets: SharedSets, folds: Folds, rows: Floats, residuals: Floats
+) -> Callable[..., Floats]:
+    """A fold's rows go to its home. Many go as their QR factor, which has the same products."""
+    both, width = np.hstack([rows, residuals]), rows.shape[1]
+    sent, fold_of_sent = [both[:0]], [folds.fold[:0]]
+    for chosen, entries in batches(folds.sizes, both.shape[1]):
+        batch = both[folds.row[entries]]
+        batch = np.linalg.qr(batch, mode="r") if batch.shape[1] > batch.shape[2] else batch
+        sent.append(batch.reshape(-1, both.shape[1]))
+        fold_of_sent.append(chosen.repeat(batch.shape[1]))
+    values, fold = np.vstack(sent), np.hstack(fold_of_sent)
+    load = sets.member_keys[folds.chosen[fold]], values, partial(_changes, width)
+    found = sets.replay.routed("members", values, load, width=width * residuals.shape[1])
+    changes = found[first_of(fold)].reshape(-1, width, residuals.shape[1])
+    return lambda chosen, *_: changes[chosen]
+
+
+def _changes(width: int, fold: Ints, values: Floats) -> Floats:
+    sizes, order = np.bincount(fold), np.argsort(fold, kind="stable")
+    changes = np.empty((len(sizes), width, values.shape[1] - width))
+    for chosen, entries in batches(sizes, values.shape[1]):
+        changes[chosen] = left_out_change(*np.split(values[order[entries]], [width], axis=2))
+    return changes[fold]
 
 
 @pass_size.register

@@ -32,6 +32,9 @@ METHODS = [
     ("center", "hac", 1),
     ("center", "jackknife", 2),
     ("none", "hac", "complete"),
+    ("regression", "linear", 1),
+    ("regression", "hac", 2),
+    ("none", "linear", "own"),
 ]
 
 
