@@ -8,7 +8,7 @@ import polars as pl
 from polars_offpolicy._arrays import Ints
 from polars_offpolicy._errors import OffPolicyError, counted, warn
 from polars_offpolicy._influence.communities import leiden_clusters
-from polars_offpolicy._influence.resolve import influence_sets
+from polars_offpolicy._influence.resolve import influence_sets, network_of
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.question import Question
@@ -22,7 +22,7 @@ class UnitNetwork:
 
     def __init__(self, units: pl.DataFrame | pl.LazyFrame, question: Question) -> None:
         self.table = Table(collect(units, question), question)
-        self.sets: Sets = influence_sets(self.table, question.influence)
+        self.sets: Sets = influence_sets(self.table, network_of(self.table))
 
     def clusters(self, size: float | None, seed: int) -> Ints:
         """Each unit's cluster, numbered from 0. Influence groups are their own clusters."""
