@@ -13,7 +13,7 @@ import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, Values
 from polars_offpolicy._designs.protocol import SAME_POLICY, Randomization
-from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, examples
+from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, examples, warn
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.arms import Label, Mix, arm_name, needs_two_arms
 from polars_offpolicy._question.columns import IntoColumn
@@ -129,14 +129,25 @@ class ArmsRandomization(Randomization):
             moved = ~randomized & (observed < 1 - SAME_POLICY)
             self.refuse_held(moved, faults.moved_by(self.never_randomized, policy))
             q = self._held_as_they_were(q, randomized)
-        if (unseen := (q > 0) & (p == 0)).any():
-            arms = np.compress(unseen.any(axis=0), table.question.arms).tolist()
+        return np.asarray(self._known_policy(self._within_design(q, p, policy), p))
+
+    def _within_design(self, q: Floats, p: Floats, policy: Policy) -> Floats:
+        """Refuse a policy that gives units an arm that they could not draw, or leave them be."""
+        unseen, table = (q > 0) & (p == 0), self.table
+        if not unseen.any():
+            return q
+        units, arms = unseen.any(axis=1), np.compress(unseen.any(axis=0), table.question.arms)
+        fault = (
+            f"Policy {policy.label!r} gives {table.name_units(units)} an arm that the design never "
+            f"gave them: {examples(arms.tolist())}."
+        )
+        if table.question.unrandomized != "hold":
             raise NotIdentifiedError(
-                f"Policy {policy.label!r} gives {table.name_units(unseen.any(axis=1))} an arm that "
-                f"the design never gave them: {examples(arms)}. Give the policy as columns that "
-                "are 0 wherever the design's are."
+                f"{fault} Pass {arg('unrandomized', 'hold')} to leave them to the design, or give "
+                "the policy as columns that are 0 wherever the design's are."
             )
-        return np.asarray(self._known_policy(q, p))
+        warn(f"{fault} Under this policy they keep the design's probabilities.")
+        return np.where(units[:, None], p, q)
 
     def indicators(self, treated: Ints) -> list[tuple[str, Flags, Values]]:
         p = self.arm_probabilities

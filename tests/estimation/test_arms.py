@@ -17,6 +17,7 @@ SETS = [[0, 1, 4], [1, 5], [0, 2], [0, 2, 3, 5], [4], [1, 3, 5]]
 Z = np.array(list(product(range(3), repeat=6)))
 P, Q = np.random.default_rng(0).dirichlet([4, 4, 4], (2, 6))
 COLUMNS = {f"{key}{arm}": each[:, arm] for key, each in zip("pq", (P, Q)) for arm in range(3)}  # noqa: B905
+FILES = ("units", "edges")
 THREE = op.Arms({"control": 0.5, "a": 0.3, "b": 0.2})
 A_AGAINST_CONTROL = op.Contrast(op.Exposure(arm="a"), op.Exposure(arm="control"))
 
@@ -152,6 +153,31 @@ def test_every_call_that_takes_arms(sim, units):
     assert (op.sensitivity(units, "y", "z", omitted=0.1, **asked)["bias_bound"][:2] > 0).all()
     planned = op.plan(units, outcome="y", draws=40, **asked)["std_error"]
     np.testing.assert_allclose(planned, estimates["std_error"], rtol=0.3)
+
+
+def test_units_that_could_not_draw_an_arm():
+    world, p = world_of(SETS, 2), P.copy()
+    p[0] = 0.5, 0, 0.5
+    columns = {f"p{arm}": p[:, arm] for arm in range(3)}
+    asked = {"design": from_columns("p"), "target": op.Arms({"a": 1}), "adjust": "none", "order": 2}
+    with pytest.raises(op.NotIdentifiedError, match="never gave them: 'a'"):
+        world.expected(chances(p), columns, **asked)
+    with pytest.warns(op.OffPolicyWarning, match="keep the design's"):
+        estimate = world.expected(chances(p), columns, **asked, unrandomized="hold")
+    assert estimate == pytest.approx((chances([p[0], *[[0, 1, 0]] * 5]) @ world.y).mean())
+
+
+def test_the_four_arms_of_the_weather_insurance_experiment(shared_data):
+    table, edges = (pl.read_csv(shared_data / "cai_insurance" / f"{name}.csv") for name in FILES)
+    table = table.with_columns(arm=2 * pl.col("delay") + pl.col("intensive"))
+    asked = {"unit": "id", "influence": op.Influence.from_edges(edges, "dst", "src", directed=True)}
+    design = op.Arms({arm: (pl.col("arm") == arm).mean() for arm in range(4)})
+    first_round = op.Contrast(op.Exposure(arm=1), op.Exposure(arm=0))
+    direct = op.transport(
+        table, "y", "arm", design=design, target=design, estimand=first_round, **asked
+    )
+    # The paper's effect of an intensive session in the first round, and its standard error.
+    assert direct["estimate"].item() == pytest.approx(0.1408, abs=0.026)
 
 
 def test_wrong_probabilities_are_noticed(units):
