@@ -117,6 +117,7 @@ def infer_types(
         table,
         [name for name in names if types[name] is None],
         **{mark: signed.str.contains(pattern) for mark, pattern in PATTERNS.items()},
+        **{f"whole{m}": to_integer(numbers.plain(signed, m)).is_not_null() for m in PATTERNS},
         texts=text_of(table).is_not_null(),
         marked=signed.str.contains("[.,]"),
         truths=lower.is_in(list(_TRUTH)),
@@ -193,8 +194,7 @@ class _Inference:
         if decimal is None:
             return as_text
         plain = numbers.plain(numbers.signed(text), decimal)
-        whole = table.frame.select(to_integer(plain).count()).collect().item() == values
-        return to_integer(plain) if whole else to_float(plain)
+        return to_integer(plain) if facts[f"whole{decimal}"] == values else to_float(plain)
 
     def _refuse(self, name: str, problem: str) -> None:
         message = f"Column {name!r} of {self.table.name} {problem}"

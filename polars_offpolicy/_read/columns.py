@@ -54,11 +54,14 @@ def meaningful_columns(table: Table) -> list[str]:
 
 def _without_decimals(table: Table, names: Sequence[str]) -> dict[str, pl.Expr]:
     """Warehouses export every number as a decimal, and arithmetic on decimals rounds."""
-    expressions = {}
-    for name in names:
-        column = table.column(name)
-        fits = column.cast(pl.Int64, strict=False).count() == column.count()
-        facts = table.frame.select(whole=(column == column.floor()).all(), fits=fits)
-        whole, small = facts.collect().row(0)
-        expressions[name] = column.cast((pl.Int64 if small else pl.Int128) if whole else pl.Float64)
-    return expressions
+    if not names:
+        return {}
+    columns, values = table.frame.select(map(table.column, names)), pl.all()
+    whole = columns.select((values == values.floor()).all()).collect()
+    fits = columns.select(values.cast(pl.Int64, strict=False).count() == values.count()).collect()
+    return {
+        name: table.column(name).cast(
+            pl.Float64 if not whole[0, i] else pl.Int64 if fits[0, i] else pl.Int128
+        )
+        for i, name in enumerate(names)
+    }

@@ -71,7 +71,7 @@ _NOT_READ = {
     rb"(?i:nodedef>|\*node data)": "a GDF or VNA graph",
     rb"\(tlp ": "a Tulip graph",
 }
-_BOOKKEEPING = re.compile(r"(\.|_|~\$)[^=]*|.*manifest(\.json)?|.*\.(metadata|crc|md5)", re.I)
+_BOOKKEEPING = re.compile(r"(?!.*=)((\.|_|~\$).*|.*manifest(\.json)?|.*\.(metadata|crc|md5))", re.I)
 _TABLE_LOGS = {
     "_delta_log": "a Delta",
     ".hoodie": "a Hudi",

@@ -72,8 +72,8 @@ def find_layout(rows: Sequence[Row], options: ReadOptions, table: str, edge_list
 def _are_titles(above: Sequence[Row], header: Row) -> bool:
     """Titles and details such as "Rows: 120" go without a word, but not what may be a table."""
     wide = any(len(row) >= sum(map(bool, header)) or is_number(row[0]) for row in above)
-    split = sum(len(row) > 1 and ":" not in row[0] for row in above)
-    return not wide and split < 2 and len(above) < 6
+    unlike_prose = sum(":" not in row[0] and (len(row) > 1 or " " not in row[0]) for row in above)
+    return not wide and unlike_prose < 2 and len(above) < 6
 
 
 def report_first_row(table: Table) -> None:
@@ -161,8 +161,10 @@ def _is_header(row: Row, body: Sequence[Row], edge_list: bool) -> tuple[bool, bo
     stem = row[0][:-1]
     if list(row[:2]) == [f"{stem}1", f"{stem}2"] and (suggests_id(stem) or stem in ("V", "X")):
         return not (alike and (recurs(0, str) or recurs(1, str))), not alike
-    if values or 2 * len(alike) >= len(cells) or (alike and edge_list):
-        return False, len(alike) == len(cells) or (edge_list and bool({0, 1} & set(alike)))
+    coded = any(re.search(r"(?i)\d|^(true|false)$", row[column]) for column in alike)
+    if values or coded or 2 * len(alike) >= len(cells) or (alike and edge_list):
+        is_edge = edge_list and bool({0, 1} & set(alike))
+        return False, is_edge or len(alike) == len(cells) or (0 in alike and row[0] in values)
     return True, not body and not edge_list
 
 

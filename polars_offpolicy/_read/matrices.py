@@ -53,6 +53,11 @@ def matrix_edges(table: Table) -> Table | None:
             f"{table.name} is not a square of numbers with the same labels on both sides, as an "
             "adjacency matrix must be. Export all of it; if it is an edge list, name its ends."
         )
+    if not table.has_header and len(names) > _WIDEST_EDGE_LIST:
+        warn(
+            f"{table.name} has {len(names):,} columns, and is read as an edge list of the first "
+            f"two. Name its ends, or set {arg('matrix')}."
+        )
     return None
 
 

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
     [
         "a7f3|treatment|north|2.5\nb8e1|control|south|3.5\nd0c4|treatment|north|1.5\n",
         "ann,1,0,7\nbo,0,1,8\ncy,1,1,9\n",
+        "2025-01-01,ann,north\n2025-01-02,bo,south\n2025-01-03,cy,east\n",
         "x9,1,2.5\n12,0,3.5\n13,1,4.5\n",
         "0,1,2\n7,0,3\n8,1,4\n",
     ],
@@ -73,6 +74,8 @@ def test_a_first_table_is_not_a_title(columns):
     second = "id,z,y,age,w\n" + "1,0,2,3,4\n" * 9
     with pytest.warns(DroppedRowsWarning, match="leaves out 2 rows"):
         assert len(columns("arm,label\nx,old\n\n" + second)["id"]) == 9
+    with pytest.warns(DroppedRowsWarning, match="leaves out 3 rows"):
+        columns("arm\nold\nnew\n" + second)
     with pytest.raises(op.OffPolicyError, match=r"Line 4 .* `skip_rows`"):
         columns("a,b\n1,2\n3,4\n" + second)
 

@@ -69,9 +69,11 @@ def test_a_short_edge_list_is_no_matrix(edges):
     assert edges("0 1 1\n1 0 1\n1 2 0\n", matrix=False) == [(0, 1), (1, 0), (1, 2)]
 
 
-def test_part_of_a_matrix_is_refused(edges):
+def test_part_of_a_matrix_does_not_pass_for_an_edge_list(edges):
     with pytest.raises(op.OffPolicyError, match="not a square"):
         edges(lambda path: np.savetxt(path, ring(9)[:6], "%d"))
+    with pytest.warns(op.OffPolicyWarning, match="9 columns, and is read as an edge list"):
+        edges(lambda path: np.savetxt(path, ring(9)[:6] + 1, "%d"))
 
 
 @pytest.mark.parametrize("form", [sparse.coo_array, np.asarray])
