@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -83,7 +84,7 @@ def _open(file: File, dialect: Dialect, options: ReadOptions, edge_list: bool) -
         plain = {name: kind for name, kind in found.items() if kind}
         cells = [plain[name][1] if name in plain else any_cell(separator) for name in names]
         dtypes = {name: dtype for name, (dtype, _) in plain.items()}
-        if plain and _is_standard(file, dialect, layout, cells, dtypes.get(names[0], pl.String)):
+        if plain and _is_standard(file, dialect, layout, cells, list(map(dtypes.get, names))):
             integers = frozenset(name for name in dtypes if dtypes[name] == pl.Int64)
             casts = {n: dtype for n, dtype in dtypes.items() if dtype in (pl.Float64, pl.Boolean)}
             table = layout.table(file.name, scan(file, layout.first, integers), options)
@@ -96,16 +97,18 @@ def _open(file: File, dialect: Dialect, options: ReadOptions, edge_list: bool) -
 
 
 def _is_standard(
-    file: File, dialect: Dialect, layout: Layout, cells: list[str], first_type: object = None
+    file: File, dialect: Dialect, layout: Layout, cells: list[str], dtypes: Sequence[object] = ()
 ) -> bool:
-    """Whether each line is one row of these cells. With `first_type`, it must be data too."""
+    """Whether each line is blank or one row of these cells. With `dtypes`, it must be data."""
     separator = re.escape(dialect.separator)
-    fits = _LINE.str.contains(f"^(?:{separator.join(cells)}{'' if first_type else '|'})$")
-    starts = [pl.escape_regex(dialect.comment)] if dialect.comment else []
-    if first_type:
+    fits = _LINE.str.contains(f"^(?:{separator.join(cells)}{'' if dtypes else '|'})$")
+    # The patterns of typed cells already rule out comments, blank rows and the header.
+    texts, first = {None, pl.String}, dtypes[0] if dtypes else None
+    starts = [pl.escape_regex(dialect.comment)] if dialect.comment and first in texts else []
+    if dtypes and (first is None or texts.issuperset(dtypes)):
         name = pl.escape_regex(layout.header[0]) if layout.header else ""
         starts.append(rf'[ "\ufeff]*(?i:{name})?[ "]*(?:{separator}|$)')
-    if starts and first_type in (None, pl.String):  # a number's pattern rules these out
+    if starts:
         fits &= ~_LINE.str.contains(f"^(?:{'|'.join(starts)})")
     lines = pl.scan_lines(file.content, glob=False).slice(layout.first)
     if not layout.first and file.bytes(3) == "\ufeff".encode():
@@ -113,7 +116,7 @@ def _is_standard(
     with suppress(pl.exceptions.ComputeError):  # too many columns for one pattern
         even, last = lines.select(fits.all().alias("even"), _LINE.last()).collect().row(0)
         total = re.search(rf'(?i)(^|{separator})[ "]*{TOTAL}[ "]*({separator}|$)', last or "")
-        return even and not dialect.escape and not (first_type and total)
+        return even and not dialect.escape and not (dtypes and total)
     return False
 
 
