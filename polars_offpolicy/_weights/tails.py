@@ -62,7 +62,9 @@ def approximate_moments(design: Randomization, terms: Sequence[Term], second: Fl
     if lacking.any():
         np.fmax.at(indicator, kind, second)
         kurtosis[lacking], shape[1, lacking] = indicator[lacking], np.sqrt(indicator[lacking])
-    return Moments(np.ones(len(unit)), kurtosis, kind, *shape[1:], scale=np.sqrt(second))
+    _, third, own_third, own_square_variance = shape
+    ones = np.ones(len(unit))
+    return Moments(ones, kurtosis, kind, third, own_third, own_square_variance, np.sqrt(second))
 
 
 def _stand_in(
