@@ -51,6 +51,12 @@ class BlockDraws(Draws):
         unit = take(unit, self.local.origin)
         self._large = np.flatnonzero(~is_whole[unit] & (self.local.sets.reach > 0))
         self._unit = unit[self._large]
+        self._scale: Values = 1.0
+        if design.randomization_unit is not None and design.largest_set > 1:
+            scale = _neyman_factor(
+                blocks, is_whole, take(sample.table.experiment_of_unit, design.first_unit)
+            )
+            self._scale = take(scale[design.randomization_unit], sample.unit)[:, None]
 
     def own_sums(self, values: Floats) -> Floats:
         return sums_by(self._own, values, len(values))[self._own]
@@ -84,7 +90,17 @@ class BlockDraws(Draws):
         by_member[large] = (
             slope * deviation * ((1 - np.sqrt(1 - seen)) / sets.reach[large])[:, None]
         )
-        return values - sets.sum(by_member)
+        return (values - sets.sum(by_member)) * self._scale
+
+
+def _neyman_factor(blocks: Blocks, is_whole: Flags, experiment: Ints | None) -> Floats:
+    """By cluster. A block of few clusters loses a degree of freedom, and the variance allows one.
+
+    That matters for the products of treatments that arise where sets cross clusters.
+    """
+    clusters = len(is_whole) if experiment is None else np.bincount(experiment)[experiment]
+    size = np.maximum(blocks.size[blocks.of_unit], 2)
+    return np.where(is_whole, 1.0, np.sqrt((1 - 1 / clusters) / (1 - 1 / size)))
 
 
 def block_strata(

@@ -32,6 +32,10 @@ class ArmsWeight(Weight):
     def __init__(self, design: Randomization, terms: Sequence[Term], probabilities: Floats) -> None:
         super().__init__(design, terms)
         self._p, self._arms = probabilities, design.table.question.arms
+        for term in terms:
+            reads_treatment = term.exposure is not None and term.exposure.arm is None
+            if term.own != "policy" or term.derivative or reads_treatment:
+                raise needs_two_arms("This estimand", self._arms)
 
     @property
     def is_order_one(self) -> bool:

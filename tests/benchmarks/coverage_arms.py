@@ -27,6 +27,7 @@ def blocked_clusters(draws):
     cases = {
         "200 clusters, local ties": (ring, op.Blocked(cluster=unit // 10)),
         "blocks of 10 clusters, local ties": (ring, op.Blocked(unit // 100, cluster=unit // 10)),
+        "blocks of 6 clusters, local ties": (ring, op.Blocked(unit // 120, cluster=unit // 20)),
         "45 uneven clusters, local ties": (ring, op.Blocked(cluster=uneven)),
         "100 groups": (villages, op.Blocked(cluster="group")),
         "20 groups": (simulate.groups(400, 20), op.Blocked(cluster="group")),
