@@ -67,7 +67,7 @@ def _run(request: dict[str, Any]) -> dict[str, Any] | None:
         parts = {name: _part(result, name) for name in request["parts"]} or {"result": result}
     keys, skip = request["keys"], int(request["skip"][0])
     return {
-        name: _frame_to_r(part[:, skip:], arguments["frame"], keys)
+        name: _frame_to_r(part[:, skip:], arguments.get("frame"), keys)
         if isinstance(part, pl.DataFrame)
         else str(part)
         for name, part in parts.items()
@@ -80,7 +80,7 @@ def _part(result: Any, name: str) -> Any:
     return part() if callable(part) else part
 
 
-def _frame_to_r(result: pl.DataFrame, frame: pl.DataFrame, keys: list[str]) -> dict[str, Any]:
+def _frame_to_r(result: pl.DataFrame, frame: Any, keys: list[str]) -> dict[str, Any]:
     """A result's columns, and the keys among them.
 
     Keys are a result's first columns. One that shares a result column's name has been renamed.

@@ -13,6 +13,8 @@ _NAMES = {
     "weights": "transport_weights",
     "curve": "policy_curve",
     "check": "check_assumptions",
+    "assign": "assign_treatment",
+    "vcov": "transport_vcov",
     "Influence": "influence",
 }
 _PHRASES = {

@@ -18,14 +18,15 @@ estimate <- function(name, caller, per_row = FALSE, several_policies = "target",
   table$ids <- if (!is.null(unit)) table$columns[[unit]]
   table$experiment <- many_columns(table, quosures$experiment %||% rlang::quo(NULL), "experiment")
   by <- segments_of(table, quosures$by %||% rlang::quo(NULL), "by" %in% names(defaults))
+  groups <- many_columns(table, quosures$groups %||% rlang::quo(NULL), "groups")
 
-  early <- list(experiment = table$experiment, unit = unit, by = by)
+  early <- list(experiment = table$experiment, unit = unit, by = by, groups = groups)
   rest <- quosures[setdiff(names(quosures), names(early))]
   arguments <- c(
     lapply(Filter(length, early), names_node),
     Map(argument_node, quosure = rest, role = names(rest), MoreArgs = list(table = table))
   )
-  keys <- c(table$experiment, by)
+  keys <- c(table$experiment, by, groups)
   # plan() may read no column, and still needs the number of rows.
   columns <- if (length(table$columns) > 0) table$columns else list(row = seq_len(table$rows))
   arguments$frame <- frame_node(columns, ids = setdiff(unit, keys))
@@ -36,7 +37,10 @@ estimate <- function(name, caller, per_row = FALSE, several_policies = "target",
   answers <- lapply(run(name, arguments, keys = keys, parts = parts), function(part) {
     if (is.character(part)) part else c(with_own_keys(part, table, keys), list(settings = settings))
   })
-  if (is.null(parts)) answers$result else answers
+  if (name %in% c("transport", "curve")) {
+    remember_call(answers$result$columns, arguments)
+  }
+  if (is.null(parts)) answers$result else structure(answers, row_keys = table$columns[groups])
 }
 
 # The groups of a dplyr frame come before `by`, unless they are separate experiments.

@@ -19,8 +19,9 @@
 #'   smallest `df`, and the largest `n` (as `nobs`) and `n_dropped`.
 #' * `coef()`: the estimates, named by the labels that differ between rows.
 #' * `confint()`: a matrix of the intervals.
-#' * `vcov()`: a matrix with the variances on its diagonal. Rows are correlated, and a result does
-#'   not hold their covariances, so those are `NA`, with a warning.
+#' * `vcov()`: the covariance of the rows, for a result of one of the latest 20 calls of
+#'   [transport()] or [policy_curve()], as far as their data fit in 200 MB. For others, such as
+#'   stacked or saved results, the covariances are `NA`, with a warning: see [transport_vcov()].
 #' * `nobs()`: the number of units that were averaged, summed over segments and experiments.
 #' @examplesIf offpolicy_available()
 #' users <- data.frame(z = rbinom(500, 1, 0.5), y = rnorm(500))
@@ -91,17 +92,17 @@ confint.offpolicy_result <- function(object, parm, level = NULL, ...) {
 #' @export
 vcov.offpolicy_result <- function(object, ...) {
   require_columns(object, c("estimate", "std_error"), "vcov")
-  if (nrow(object) > 1) {
+  covariance <- if (nrow(object) == 1) matrix(object$std_error^2) else covariance_of(object)
+  if (is.null(covariance)) {
     caution(
-      "The rows are correlated, and this result does not hold their covariances, so those are ",
-      "NA. For the difference between two policies, pass one of them as `baseline`.",
+      "The rows are correlated, and are not those of one recent call, so their covariances are ",
+      "NA. Make the call again, or use transport_vcov().",
       class = "offpolicy_unknown_covariance_warning"
     )
+    covariance <- matrix(NA_real_, nrow(object), nrow(object))
+    diag(covariance) <- object$std_error^2
   }
-  terms <- terms_of(object)
-  covariance <- matrix(NA_real_, nrow(object), nrow(object), dimnames = list(terms, terms))
-  diag(covariance) <- object$std_error^2
-  covariance
+  structure(covariance, dimnames = rep(list(terms_of(object)), 2))
 }
 
 #' @rdname offpolicy_methods

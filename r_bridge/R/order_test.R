@@ -5,8 +5,8 @@
 #'
 #' @inheritParams transport
 #' @param null The order under the null hypothesis: `"own"`, or a degree from 1 up.
-#' @param order The alternative: a higher degree, `"complete"`, which tests the next two, or `"auto"`,
-#'   which tests the next one with the weights of [check_assumptions()].
+#' @param order The alternative: a higher degree, `"complete"`, which tests the next two, or
+#'   `"auto"`, which tests the next one with the weights of [check_assumptions()].
 #' @param variance `"hac"` is close to exact but not guaranteed; `"jackknife"` and `"bound"` are
 #'   conservative.
 #' @return A data frame of class `offpolicy_test`, with a row for each key and outcome: the Wald

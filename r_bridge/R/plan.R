@@ -17,6 +17,8 @@
 #' @param power The chance of detection at the minimum detectable effect.
 #' @param draws The number of simulated experiments for each design; 0 skips them.
 #' @param seed The seed of the simulation, which neither reads nor changes R's own.
+#' @param cluster_sizes Also try the [clusters()] of about these sizes. The result then adds
+#'   `ties_inside`, and the risk is the simulated variance.
 #' @param variance The interval to plan for: `"hac"`, `"jackknife"` or `"bound"`.
 #' @return A data frame of class `offpolicy_plan`, with a row for each design, outcome, estimand and
 #'   target: the design's `probability`, its `risk`, whether it is the `best`, the
@@ -33,6 +35,7 @@ plan <- function(frame, target, design = NULL, cluster = NULL, share = NULL, cri
                  outcome = NULL, outcome_sd = 1, outcome_bound = 1, power = 0.8, draws = 200,
                  seed = 0, unit = NULL, influence = NULL, order = "complete", estimand = "mean",
                  baseline = NULL, sample_weight = NULL, adjust = "center", covariates = NULL,
-                 variance = "hac", level = 0.95, unrandomized = "raise", ...) {
+                 variance = "hac", level = 0.95, unrandomized = "raise",
+                 cluster_sizes = NULL, ...) {
   new_result(estimate("plan", environment(), several_policies = c("target", "design")), "plan")
 }

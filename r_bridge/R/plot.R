@@ -12,7 +12,8 @@
 #' | [sensitivity()] | the interval as it widens with the omitted size |
 #' | [diagnose()] | degrees of freedom by target and order |
 #' | [plan()] | each design's detectable effect, or its risk if nothing was simulated |
-#' | [order_test()] | the p-values |
+#' | [order_test()], [randomization_test()] | the p-values |
+#' | [best_policy()] | each group's effect on everyone, with the share of it to treat |
 #'
 #' @param x,object A result.
 #' @param design The probability to mark on an axis of targets. By default it is the call's
@@ -55,7 +56,8 @@ autoplot.offpolicy_result <- function(object, design = NULL, kind = NULL, # noli
   )
   draw <- switch(kind_of(object, kind),
     curve = plot_curve, estimates = plot_estimates, weights = plot_weights,
-    sensitivity = plot_sensitivity, diagnosis = plot_diagnosis, plan = plot_plan, test = plot_test
+    sensitivity = plot_sensitivity, diagnosis = plot_diagnosis, plan = plot_plan, test = plot_test,
+    groups = plot_groups
   )
   draw(object, marks) + ggplot2::labs(title = title) + plot_theme()
 }

@@ -84,5 +84,5 @@ plot_test <- function(result, marks) {
       "p-value (log scale)", limits = range(breaks), breaks = breaks,
       labels = c("0.0001 or less", breaks[-1])
     ) +
-    ggplot2::labs(subtitle = "A small p-value is evidence of an order above the null.")
+    ggplot2::labs(subtitle = "A small p-value is evidence against the null hypothesis.")
 }

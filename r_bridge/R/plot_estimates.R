@@ -68,3 +68,18 @@ plot_estimates <- function(result, marks) {
       ggplot2::labs(x = quantity(result, marks$baseline))
     )
 }
+
+# The best group is on top, so the budget runs out somewhere down the plot.
+plot_groups <- function(result, marks) {
+  values <- c("estimate", "conf_low", "conf_high")
+  cost <- if (all(result$cost > 0)) result$cost else 1
+  labels <- joined_labels(result, key_columns(result), ", ")
+  shown <- data.frame(
+    outcome = "", estimand = "", policy = sprintf("%s (%.0f%%)", labels, 100 * result$probability),
+    plain_frame(result)[values] / cost, reliable = result$reliable
+  )
+  per <- if (all(cost == 1)) "member treated" else "unit of cost"
+  title <- paste("effect on everyone, per", per)
+  plot_estimates(shown[order(-result$probability, -shown$estimate), ], marks) +
+    ggplot2::labs(x = title, subtitle = "Each group, with the share of it that is treated.")
+}

@@ -18,6 +18,6 @@ policy_curve <- function(frame, outcome, treatment, design, target = 0:20 / 20, 
                          influence = NULL, order = "complete", estimand = "mean", baseline = NULL,
                          by = NULL, experiment = NULL, sample_weight = NULL, adjust = "center",
                          covariates = NULL, variance = "hac", level = 0.95,
-                         unrandomized = "raise", ...) {
+                         unrandomized = "raise", relative = FALSE, per = NULL, ...) {
   new_result(estimate("curve", environment()), "curve")
 }

@@ -15,9 +15,9 @@ print.offpolicy_result <- function(x, digits = 4, ...) {
 #' @export
 summary.offpolicy_result <- function(object, ...) {
   read <- c(
-    "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high", "bias_bound",
-    "omitted_to_flip", "n_effective", "supported_low", "supported_high", "probability", "mde",
-    "best", "reliable"
+    "estimate", "std_error", "statistic", "p_value", "p_adjusted", "conf_low", "conf_high",
+    "bias_bound", "omitted_to_flip", "n_effective", "supported_low", "supported_high",
+    "probability", "mde", "best", "reliable"
   )
   shown <- with_row_levels(with_statistic(object))
   columns <- c(intersect(read, names(shown)), setdiff(names(shown), c(names(object), read)))

@@ -1,13 +1,18 @@
 # What each argument means. An argument that is not listed here is an ordinary R value.
 
 # One or more columns whose values, taken together, say which group a row is in.
-grouping_roles <- c("by", "experiment", "column", "cluster")
+grouping_roles <- c("by", "experiment", "column", "cluster", "groups")
 several_columns <- c("outcome", "covariates", grouping_roles)
-one_column_roles <- c("treatment", "unit", "arm", "sample_weight")
+one_column_roles <- c(
+  "treatment", "unit", "arm", "sample_weight", "per", "numerator", "denominator"
+)
 # A probability, a column of them, or a design.
 policy_roles <- c("design", "baseline", "probability")
 
 argument_node <- function(table, quosure, role) {
+  if (role == "outcome") {
+    return(outcome_node(table, quosure))
+  }
   if (role %in% several_columns) {
     return(names_node(many_columns(table, quosure, role)))
   }
@@ -24,6 +29,8 @@ argument_node <- function(table, quosure, role) {
     order = value_node(unmixed(plain_value(quosure, role)), role, table),
     influence = influence_node(table, quosure),
     estimand = estimand_node(quosure),
+    cost = ,
+    share = amount_node(table, quosure, role),
     value_node(plain_value(quosure, role), role, table)
   )
 }
@@ -51,6 +58,23 @@ estimand_node <- function(quosure) {
     fail("`estimand` was taken apart by c(). Combine estimands with list().")
   }
   value_node(estimands, "estimand")
+}
+
+outcome_node <- function(table, quosure) {
+  check_formula_habits(rlang::quo_squash(quosure), table, "outcome")
+  outcomes <- lapply(evaluate_items(table, quosure, "outcome"), function(item) {
+    is_ratio <- inherits(item$value, "offpolicy_ratio")
+    if (is_ratio) list(item$value) else as.list(unname(item_columns(item, table, "outcome")))
+  })
+  outcomes <- unique(do.call(c, unname(outcomes)))
+  if (length(outcomes) > 0) list_node(outcomes, "outcome", table)
+}
+
+# One number, or a column of them.
+amount_node <- function(table, quosure, role) {
+  values <- lapply(evaluate_items(table, quosure, role), `[[`, "value")
+  is_number <- length(values) == 1 && is.numeric(values[[1]]) && length(values[[1]]) == 1
+  value_node(if (is_number) values[[1]] else one_column(table, quosure, role), role)
 }
 
 names_node <- function(names) {

@@ -5,8 +5,8 @@
 #'
 #' @param frame A data frame with a row for each unit: a tibble or data.table too. The groups of a
 #'   grouped dplyr frame become `by`, and expressions are computed within them.
-#' @param outcome One or more numeric columns. A row whose outcome is `NA` leaves the average, with
-#'   a warning, and still acts on its neighbours.
+#' @param outcome One or more numeric columns, or [Ratio()]s. A row whose outcome is `NA` leaves the
+#'   average, with a warning, and still acts on its neighbours.
 #' @param treatment A column of 0 and 1, or a condition such as `arm == "b"`.
 #' @param design The experiment's probability of treatment: a number, a column or an expression;
 #'   or one of the [designs].
@@ -38,6 +38,8 @@
 #' @param unrandomized What to do about a member of an influence set that is not in the table, has
 #'   an `NA` treatment, or had no chance of the other arm: `"raise"` an error, or `"hold"` it as it
 #'   was under every policy.
+#' @param relative Whether to report the lift: the target's value over the baseline's, minus 1.
+#' @param per A column, such as take-up. Each result is divided by the same result for it.
 #' @param ... Must be empty. A name from another package, such as `data` or `weights`, is answered
 #'   with the argument to use.
 #' @return A data frame of class `offpolicy_estimates`, with [methods][offpolicy_methods] and
@@ -62,6 +64,6 @@ transport <- function(frame, outcome, treatment, design, target, unit = NULL, in
                       order = "complete", estimand = "mean", baseline = NULL, by = NULL,
                       experiment = NULL, sample_weight = NULL, adjust = "center",
                       covariates = NULL, variance = "hac", level = 0.95, unrandomized = "raise",
-                      ...) {
+                      relative = FALSE, per = NULL, ...) {
   new_result(estimate("transport", environment()), "estimates")
 }

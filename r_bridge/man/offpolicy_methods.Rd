@@ -49,8 +49,9 @@
 smallest \code{df}, and the largest \code{n} (as \code{nobs}) and \code{n_dropped}.
 \item \code{coef()}: the estimates, named by the labels that differ between rows.
 \item \code{confint()}: a matrix of the intervals.
-\item \code{vcov()}: a matrix with the variances on its diagonal. Rows are correlated, and a result does
-not hold their covariances, so those are \code{NA}, with a warning.
+\item \code{vcov()}: the covariance of the rows, for a result of one of the latest 20 calls of
+\code{\link[=transport]{transport()}} or \code{\link[=policy_curve]{policy_curve()}}, as far as their data fit in 200 MB. For others, such as
+stacked or saved results, the covariances are \code{NA}, with a warning: see \code{\link[=transport_vcov]{transport_vcov()}}.
 \item \code{nobs()}: the number of units that were averaged, summed over segments and experiments.
 }
 }

@@ -48,7 +48,8 @@ would stretch the axes.
    \code{\link[=sensitivity]{sensitivity()}} \tab the interval as it widens with the omitted size \cr
    \code{\link[=diagnose]{diagnose()}} \tab degrees of freedom by target and order \cr
    \code{\link[=plan]{plan()}} \tab each design's detectable effect, or its risk if nothing was simulated \cr
-   \code{\link[=order_test]{order_test()}} \tab the p-values \cr
+   \code{\link[=order_test]{order_test()}}, \code{\link[=randomization_test]{randomization_test()}} \tab the p-values \cr
+   \code{\link[=best_policy]{best_policy()}} \tab each group's effect on everyone, with the share of it to treat \cr
 }
 }
 \examples{

@@ -27,8 +27,8 @@ order_test(
 \item{frame}{A data frame with a row for each unit: a tibble or data.table too. The groups of a
 grouped dplyr frame become \code{by}, and expressions are computed within them.}
 
-\item{outcome}{One or more numeric columns. A row whose outcome is \code{NA} leaves the average, with
-a warning, and still acts on its neighbours.}
+\item{outcome}{One or more numeric columns, or \code{\link[=Ratio]{Ratio()}}s. A row whose outcome is \code{NA} leaves the
+average, with a warning, and still acts on its neighbours.}
 
 \item{treatment}{A column of 0 and 1, or a condition such as \code{arm == "b"}.}
 
@@ -37,7 +37,8 @@ or one of the \link{designs}.}
 
 \item{null}{The order under the null hypothesis: \code{"own"}, or a degree from 1 up.}
 
-\item{order}{The alternative: a higher degree, or \code{"complete"}, which tests the next two.}
+\item{order}{The alternative: a higher degree, \code{"complete"}, which tests the next two, or
+\code{"auto"}, which tests the next one with the weights of \code{\link[=check_assumptions]{check_assumptions()}}.}
 
 \item{unit}{The column of ids, which edges, graphs and supports refer to.}
 

@@ -28,6 +28,7 @@ plan(
   variance = "hac",
   level = 0.95,
   unrandomized = "raise",
+  cluster_sizes = NULL,
   ...
 )
 }
@@ -65,7 +66,8 @@ vector from outside the table in \code{\link[=I]{I()}} if it is one policy with 
 
 \item{order}{What is assumed of each outcome: \code{"own"} (only the unit's own treatment matters), a
 degree from 1 up (a polynomial in the treatments of its influence set), \code{"complete"}
-(nothing), or a \code{\link[=Support]{Support()}}.}
+(nothing), \code{"auto"} (for each unit, the highest order that costs little precision), or a
+\code{\link[=Support]{Support()}}.}
 
 \item{estimand}{One or several of \code{"mean"}; \code{"treated"} and \code{"control"} (the mean with the
 unit's own treatment set); \code{"direct"} (their difference); \code{"indirect"} (the summed effect of
@@ -89,6 +91,9 @@ one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
+
+\item{cluster_sizes}{Also try the \code{\link[=clusters]{clusters()}} of about these sizes. The result then adds
+\code{ties_inside}, and the risk is the simulated variance.}
 
 \item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
 with the argument to use.}

@@ -35,8 +35,8 @@ sensitivity(
 \item{frame}{A data frame with a row for each unit: a tibble or data.table too. The groups of a
 grouped dplyr frame become \code{by}, and expressions are computed within them.}
 
-\item{outcome}{One or more numeric columns. A row whose outcome is \code{NA} leaves the average, with
-a warning, and still acts on its neighbours.}
+\item{outcome}{One or more numeric columns, or \code{\link[=Ratio]{Ratio()}}s. A row whose outcome is \code{NA} leaves the
+average, with a warning, and still acts on its neighbours.}
 
 \item{treatment}{A column of 0 and 1, or a condition such as \code{arm == "b"}.}
 
@@ -65,7 +65,8 @@ vector from outside the table in \code{\link[=I]{I()}} if it is one policy with 
 
 \item{order}{What is assumed of each outcome: \code{"own"} (only the unit's own treatment matters), a
 degree from 1 up (a polynomial in the treatments of its influence set), \code{"complete"}
-(nothing), or a \code{\link[=Support]{Support()}}.}
+(nothing), \code{"auto"} (for each unit, the highest order that costs little precision), or a
+\code{\link[=Support]{Support()}}.}
 
 \item{estimand}{One or several of \code{"mean"}; \code{"treated"} and \code{"control"} (the mean with the
 unit's own treatment set); \code{"direct"} (their difference); \code{"indirect"} (the summed effect of

@@ -23,6 +23,8 @@ transport(
   variance = "hac",
   level = 0.95,
   unrandomized = "raise",
+  relative = FALSE,
+  per = NULL,
   ...
 )
 }
@@ -30,8 +32,8 @@ transport(
 \item{frame}{A data frame with a row for each unit: a tibble or data.table too. The groups of a
 grouped dplyr frame become \code{by}, and expressions are computed within them.}
 
-\item{outcome}{One or more numeric columns. A row whose outcome is \code{NA} leaves the average, with
-a warning, and still acts on its neighbours.}
+\item{outcome}{One or more numeric columns, or \code{\link[=Ratio]{Ratio()}}s. A row whose outcome is \code{NA} leaves the
+average, with a warning, and still acts on its neighbours.}
 
 \item{treatment}{A column of 0 and 1, or a condition such as \code{arm == "b"}.}
 
@@ -48,7 +50,8 @@ vector from outside the table in \code{\link[=I]{I()}} if it is one policy with 
 
 \item{order}{What is assumed of each outcome: \code{"own"} (only the unit's own treatment matters), a
 degree from 1 up (a polynomial in the treatments of its influence set), \code{"complete"}
-(nothing), or a \code{\link[=Support]{Support()}}.}
+(nothing), \code{"auto"} (for each unit, the highest order that costs little precision), or a
+\code{\link[=Support]{Support()}}.}
 
 \item{estimand}{One or several of \code{"mean"}; \code{"treated"} and \code{"control"} (the mean with the
 unit's own treatment set); \code{"direct"} (their difference); \code{"indirect"} (the summed effect of
@@ -78,6 +81,10 @@ conservative; \code{NULL} gives point estimates only.}
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
+
+\item{relative}{Whether to report the lift: the target's value over the baseline's, minus 1.}
+
+\item{per}{A column, such as take-up. Each result is divided by the same result for it.}
 
 \item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
 with the argument to use.}

@@ -37,8 +37,8 @@ or one of the \link{designs}.}
 \code{design} itself. Several go in a vector or a \code{list()}, whose names become their labels. Wrap a
 vector from outside the table in \code{\link[=I]{I()}} if it is one policy with a value for each row.}
 
-\item{outcome}{One or more numeric columns. A row whose outcome is \code{NA} leaves the average, with
-a warning, and still acts on its neighbours.}
+\item{outcome}{One or more numeric columns, or \code{\link[=Ratio]{Ratio()}}s. A row whose outcome is \code{NA} leaves the
+average, with a warning, and still acts on its neighbours.}
 
 \item{unit}{The column of ids, which edges, graphs and supports refer to.}
 
@@ -46,7 +46,8 @@ a warning, and still acts on its neighbours.}
 
 \item{order}{What is assumed of each outcome: \code{"own"} (only the unit's own treatment matters), a
 degree from 1 up (a polynomial in the treatments of its influence set), \code{"complete"}
-(nothing), or a \code{\link[=Support]{Support()}}.}
+(nothing), \code{"auto"} (for each unit, the highest order that costs little precision), or a
+\code{\link[=Support]{Support()}}.}
 
 \item{estimand}{One or several of \code{"mean"}; \code{"treated"} and \code{"control"} (the mean with the
 unit's own treatment set); \code{"direct"} (their difference); \code{"indirect"} (the summed effect of

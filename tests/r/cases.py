@@ -248,6 +248,46 @@ CASES = {
             **linear,
         ),
     ),
+    "ratio_lift": (
+        "linear(transport, c(x, Ratio(y, x)), z, target = 1, baseline = 0, relative = TRUE)",
+        lambda: op.transport(
+            users, ["x", op.Ratio("y", "x")], "z", target=1, baseline=0, relative=True, **linear
+        ),
+    ),
+    "per_adjusted": (
+        "adjust_p(linear(transport, y, z, target = 1, baseline = 0, per = z, by = region), 'bh')",
+        lambda: op.adjust_p(
+            op.transport(users, "y", "z", target=1, baseline=0, per="z", by="region", **linear),
+            "bh",
+        ),
+    ),
+    "vcov": (
+        "linear(transport_vcov, c(y, gappy), z, target = 0.8)",
+        lambda: op.vcov(users, ["y", "gappy"], "z", target=0.8, **linear).with_columns(
+            pl.col("row", "column") + 1
+        ),
+    ),
+    "best_policy": (
+        "linear(best_policy, y, z, groups = region, budget = 0.2, cost = x)$groups",
+        lambda: (
+            op.best_policy(users, "y", "z", groups="region", budget=0.2, cost="x", **linear).groups
+        ),
+    ),
+    "randomization_test": (
+        "randomization_test(users, y, z, design = 0.5, influence = teams, null = 'no_spillover')",
+        lambda: op.randomization_test(
+            users, "y", "z", design=0.5, influence=teams, null="no_spillover"
+        ),
+    ),
+    "next_experiment": (
+        """assign_treatment(clusters(users['id'], unit = id, influence = friends, size = 4),
+             design = Clustered(cluster, 0.5), seed = 3)""",
+        lambda: op.assign(
+            op.clusters(users[["id"]], unit="id", influence=friends, size=4),
+            design=op.Clustered("cluster", 0.5),
+            seed=3,
+        ),
+    ),
     "plan": (
         "plan(users, target = c(0.6, 0.9), draws = 0)",
         lambda: op.plan(users, target=[0.6, 0.9], draws=0),

@@ -6,9 +6,16 @@ import pytest
 
 import polars_offpolicy as op
 
-RENAMED = {"weights": "transport_weights", "curve": "policy_curve", "check": "check_assumptions"}
+RENAMED = {
+    "weights": "transport_weights",
+    "curve": "policy_curve",
+    "check": "check_assumptions",
+    "assign": "assign_treatment",
+    "vcov": "transport_vcov",
+}
 PYTHON_ONLY = {
     "Analysis": "R has a list, with print(), plot() and save_report()",
+    "BestPolicy": "R has a list, with print() and plot()",
     "plot": "R has plot() and autoplot() methods",
     "read": "R has its own readers",
     "read_edges": "R has its own readers",

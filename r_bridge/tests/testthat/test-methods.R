@@ -62,8 +62,9 @@ test_that("results stay usable as data frames", {
 test_that("vcov gives variances, and no covariance that it does not know", {
   one <- on_ring()
   expect_equal(vcov(one), matrix(one$std_error^2, dimnames = list("0.7", "0.7")))
-  expect_warning(covariance <- vcov(fit), class = "offpolicy_unknown_covariance_warning")
-  expect_equal(diag(covariance), stats::setNames(fit$std_error^2, terms))
+  stacked <- rbind(one, on_ring(adjust = "none"))
+  expect_warning(covariance <- vcov(stacked), class = "offpolicy_unknown_covariance_warning")
+  expect_equal(unname(diag(covariance)), stacked$std_error^2)
   expect_true(all(is.na(covariance[row(covariance) != col(covariance)])))
 })
 
