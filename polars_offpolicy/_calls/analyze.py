@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from polars_offpolicy._designs.arms import each_arm_against_control
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._frames import IntoFrame, accepts_tables
@@ -60,7 +61,8 @@ def analyze(
         unit: The id that edges refer to.
         influence: Who can affect whom; None means nobody affects another.
         target: The rollout: a probability of treatment or another policy, a list, or a dict.
-        baseline: The policy that each target is compared with.
+        baseline: The policy that each target is compared with. Among three arms or more, 0 is
+            the control arm, and a `target` of 1 is each other arm in turn.
         by: Segments of one experiment. Neighbours in other segments still count.
         covariates: Pre-treatment columns, which narrow the intervals.
         relative: Report lifts. The indirect effect has no baseline, and stays absolute.
@@ -90,6 +92,7 @@ def analyze(
             f"A readout compares each {arg('target')} with a {arg('baseline')}. Give one, such as "
             f"{arg('baseline', 0)} for nobody treated."
         )
+    target, baseline = each_arm_against_control(design, target, baseline)
     question = ask(
         frame,  # type: ignore[arg-type]
         outcome,

@@ -15,7 +15,7 @@ from polars_offpolicy._arrays import Flags, Floats, Ints, Values
 from polars_offpolicy._designs.protocol import SAME_POLICY, Randomization
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, examples, warn
 from polars_offpolicy._parts import api, arg, literal
-from polars_offpolicy._question.arms import Label, Mix, arm_name, needs_two_arms
+from polars_offpolicy._question.arms import Label, Mix, arm_name, control_of, needs_two_arms
 from polars_offpolicy._question.columns import IntoColumn
 from polars_offpolicy._question.designs import SUM_TOLERANCE, Design, probability_of
 from polars_offpolicy._question.question import Policy
@@ -76,6 +76,18 @@ class Arms(Design):
 
     def _in_words(self, groups: str, probability: str) -> str:
         return f"Each unit drew one of two arms independently, the treated one {probability}."
+
+
+def each_arm_against_control(design: object, target: Any, baseline: Any) -> tuple[Any, Any]:
+    """Among three arms or more, what "everyone" (1) and "nobody" (0) stand for."""
+    given = design.probabilities if isinstance(design, Arms) else {}
+    arms = [arm for arm, each in given.items() if not isinstance(each, float) or each > 0]
+    if len(arms) <= 2:
+        return target, baseline
+    control = control_of(arms)
+    if isinstance(target, Real) and target == 1:
+        target = [Arms({arm: 1}) for arm in arms if arm != control]
+    return target, Arms({control: 1}) if isinstance(baseline, Real) and baseline == 0 else baseline
 
 
 class ArmsRandomization(Randomization):

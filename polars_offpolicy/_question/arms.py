@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -41,7 +41,7 @@ class Mix:
             for label, each in given.items()
             if isinstance(each, str | pl.Expr) or each > 0
         }
-        if len(found) == 2 and list(found)[1].strip().lower() in _CONTROL_WORDS:
+        if len(found) == 2 and control_of(list(found)) != next(iter(found)):
             found = dict(reversed(found.items()))
         return cls(role, found)
 
@@ -70,6 +70,11 @@ class Mix:
         return f"probability of an arm in {arg(self.role)}"
 
 
+def control_of(arms: Sequence[Label]) -> Label:
+    """The arm that is named as a control, or else the first."""
+    return next((arm for arm in arms if arm_name(arm).strip().lower() in _CONTROL_WORDS), arms[0])
+
+
 def require_given(asked: tuple[str, ...], arms: tuple[str, ...], role: str) -> None:
     """Refuse arms that the design lacks."""
     if unknown := [arm for arm in asked if arm not in arms]:
@@ -84,7 +89,7 @@ def needs_two_arms(subject: str, arms: tuple[str, ...]) -> OffPolicyError:
     return OffPolicyError(
         f"{subject} needs two arms, and the design has {len(arms)}: {examples(arms)}. To compare "
         f"policies, give {arg('target')} and {arg('baseline')} as {api('Arms')}, in "
-        f"{api('transport')}. To compare a unit's own arms, name two in a {api('Contrast')} of "
+        f"{api('transport')}. To compare a unit's own arms, name two in {api('Contrast')} of "
         f"{api('Exposure')}({arg('arm', arms[1])}) and {api('Exposure')}({arg('arm', arms[0])})."
     )
 

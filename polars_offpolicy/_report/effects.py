@@ -14,6 +14,8 @@ from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._parts import spoken
+from polars_offpolicy._question.arms import control_of
+from polars_offpolicy._question.estimands import Contrast, Exposure
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Policy, Question, checked
 from polars_offpolicy._result import cautions
@@ -49,6 +51,7 @@ class Estimator:
         # Groups need no pairs, and so their exact variance is the cheap one.
         self._has_pairs = self.has_spillover and self._design.sets.set_of is None
         self._has_linear = chooses and question.is_independent and self._has_pairs
+        self._has_linear &= len(question.arms) <= 2
 
     @property
     def method(self) -> Question:
@@ -58,9 +61,24 @@ class Estimator:
     def direct(self) -> pl.DataFrame:
         """At the design. As a lift, it is the treated over the untreated."""
         design = Policy("design", None)
+        if len(self._question.arms) > 2:
+            return self._direct_by_arm(design)
         if self._question.relative:
             return self._at_design(estimands=("total",), targets=(design,), baseline=design)
         return self._at_design(estimands=("direct",), targets=(design,), baseline=None)
+
+    def _direct_by_arm(self, design: Policy) -> pl.DataFrame:
+        """Each arm against the control, with the arms varying fastest."""
+        own = {arm: Exposure(arm=arm, label=arm) for arm in self._question.arms}
+        control = own.pop(str(control_of(self._question.arms)))
+        changes = {"targets": (design,), "baseline": None, "relative": False}
+        found = [
+            self._at_design(estimands=(Contrast(each, control),), **changes)
+            for each in own.values()
+        ]
+        return pl.concat(found)[
+            np.arange(len(own) * found[0].height).reshape(len(own), -1).T.ravel()
+        ]
 
     def indirect(self, share: float) -> pl.DataFrame:
         """A fixed count cannot move one unit at a time, so a Bernoulli `share` stands in for it."""

@@ -52,7 +52,9 @@ def blocks(found: Findings, most: int | None = None) -> tuple[list[Block], int]:
         return [], 0
     question, first = found.question, found.effects[0]
     width = len(question.targets)
-    once = first.gather_every(width if first is found.rollouts else 1)
+    if first is not found.rollouts:
+        width = max(len(question.arms) - 1, 1)
+    once = first.gather_every(width)
     headings = labels(once[:most], ["outcome", *first.columns[: len(question.keys)]])
 
     def rows(result: object, index: int) -> list[Row]:
@@ -72,8 +74,9 @@ def blocks(found: Findings, most: int | None = None) -> tuple[list[Block], int]:
 def _block(found: Findings, heading: str, *results: list[Row]) -> Block:
     direct, indirect, rollouts, ignoring, curve = results
     question, style = found.question, _Style([*direct, *indirect, *rollouts])
-    lines = [style.line("Direct: on the treated unit", row) for row in direct]
     unit = " (absolute)" * question.relative
+    own = "Direct: {}" + unit if len(question.arms) > 2 else "Direct: on the treated unit"
+    lines = [style.line(own.format(row["estimand"]), row) for row in direct]
     lines += [style.line(f"Indirect: on all others{unit}", row) for row in indirect]
     conclusions, cautions = [], []
     for index, row in enumerate(rollouts):

@@ -180,6 +180,17 @@ def test_the_four_arms_of_the_weather_insurance_experiment(shared_data):
     assert direct["estimate"].item() == pytest.approx(0.1408, abs=0.026)
 
 
+def test_a_readout_compares_each_arm_with_the_control(sim, units):
+    units = units.with_columns(y=pl.col("z").replace_strict({"control": 1, "a": 2, "b": 4}))
+    asked = {"design": THREE, "unit": "unit", "influence": sim.influence}
+    readout = op.analyze(units, "y", "z", by=pl.col("unit") % 2, **asked)
+    direct = readout.effects.filter(policy="design")
+    assert direct["estimand"].to_list() == ["a - control", "b - control"] * 2
+    np.testing.assert_allclose(direct["estimate"], [1, 3] * 2, rtol=0.2)
+    assert readout.effects.filter(estimand="mean")["policy"].to_list() == ["a", "b"] * 2
+    assert str(readout).count("Direct: b - control") == 2
+
+
 def test_wrong_probabilities_are_noticed(units):
     design = op.Arms({"control": 0.5, "a": 0.1, "b": 0.4})
     with pytest.warns(op.DesignMismatchWarning, match="in arm 'a'"):
