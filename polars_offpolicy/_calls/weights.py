@@ -89,7 +89,7 @@ def weights(
         kept = {new: old for new, old in inputs.items() if new in names}
         data = collect(frame, question, list(kept.values()))
         passed = [data[f"extra:{old}"].alias(new) for new, old in kept.items()]
-        prepared = Prepared(Table(data, question)).checked()
+        prepared = Prepared(Table(data, question)).checked(frame)
         report(prepared.findings)
         parts = _per_row(prepared)
         return pl.concat(pl.DataFrame(passed + part[list(results)].get_columns()) for part in parts)

@@ -15,6 +15,9 @@ from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import api, arg
 
+_ENOUGH_TIES = 1_000_000
+_WINDOWS = 16
+
 
 def check_clustering(observed: Observed) -> Iterator[Finding]:
     """Moran's statistic of the treatments, with a tie weighing 1 / sqrt(product of its degrees).
@@ -73,7 +76,7 @@ def _ties(design: Randomization) -> Sets:
 def _sums(observed: Observed, sets: Sets, drawn: Flags, p: Values) -> Sums:
     design, places = observed.design, observed.by_experiment
     inward = outward = 1 / np.maximum(take(sets.sizes, sets.set_of) - 1, 1)
-    if sets.set_of is None and not sets.symmetric:
+    if not (is_mutual := sets.set_of is not None or sets.symmetric):
         outward = 1 / np.maximum(sets.reach - 1, 1)
     if design.blocks is None:
         # Centred, so that a wrong share does not pass for clustering.
@@ -87,14 +90,29 @@ def _sums(observed: Observed, sets: Sets, drawn: Flags, p: Values) -> Sums:
         mates = _sum_in_block(sets, block, np.sqrt(outward))
         expected = -divide(variance, size) * np.sqrt(inward) * mates
     given = np.column_stack([deviation * np.sqrt(outward), variance * outward])
-    others = sets.sum(given)
-    others -= given
+    rows, others = _sums_over_sets(sets, given, is_whole=places.part is not None)
+    others -= take(given, rows)
+    deviation, variance, inward, expected, p = (
+        take(each, rows) for each in (deviation, variance, inward, expected, p)
+    )
     total = deviation * np.sqrt(inward) * others[:, 0] - expected
     # Exact if every tie goes both ways, and otherwise a bound.
     spread = 2 * variance * inward * np.maximum(others[:, 1], 0)
-    steps = spread * squared_step(p, inward if outward is inward else np.sqrt(inward))
+    steps = spread * squared_step(p, inward if is_mutual else np.sqrt(inward))
     total, spread, steps = (places.add(each)[:, None] for each in (total, spread, steps))
     return Sums(total, spread * (spread > 1e-12), steps, steps)
+
+
+def _sums_over_sets(sets: Sets, values: Floats, is_whole: bool) -> tuple[Ints | None, Floats]:
+    """Some units and the sum over each one's set. A million ties tell enough of a network."""
+    if is_whole or sets.set_of is not None or len(sets.members) < 2 * _ENOUGH_TIES:
+        return None, sets.sum(values)
+    width = max(sets.n_sets * _ENOUGH_TIES // (len(sets.members) * _WINDOWS), 1)
+    starts = np.unique(np.arange(_WINDOWS) * sets.n_sets // _WINDOWS)
+    bounds = [sets.offsets[start : start + width + 1] for start in starts]
+    windows = [Sets(at - at[0], sets.members[at[0] : at[-1]], sets.n_members) for at in bounds]
+    rows = (starts[:, None] + np.arange(width)).ravel()
+    return rows, np.vstack([each.set_sums(values) for each in windows])
 
 
 def _sum_in_block(sets: Sets, block: Ints, values: Floats) -> Floats:

@@ -10,6 +10,7 @@ import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats
 from polars_offpolicy._checks.finding import Finding, report
+from polars_offpolicy._checks.repeats import check_repeats
 from polars_offpolicy._checks.run import run_checks
 from polars_offpolicy._designs.registry import randomization_of
 from polars_offpolicy._influence.resolve import influence_sets, network_of
@@ -35,7 +36,7 @@ def prepare(frame: pl.DataFrame | pl.LazyFrame, question: Question) -> Prepared:
 
 def examine(frame: pl.DataFrame | pl.LazyFrame, question: Question) -> Prepared:
     """The same, but what the checks find is only kept in `findings`."""
-    return Prepared(Table(collect(frame, question), question)).checked()
+    return Prepared(Table(collect(frame, question), question)).checked(frame)
 
 
 class Prepared:
@@ -61,13 +62,14 @@ class Prepared:
         self._samples: BySample[Sample] = BySample(self)
         self.findings: list[Finding] = []
 
-    def checked(self) -> Prepared:
+    def checked(self, frame: pl.DataFrame | pl.LazyFrame) -> Prepared:
         """Run every check. An assignment that the package itself drew needs none."""
         if self.table.outcomes:
             _ = self.table.sample_weight, self.table.covariates  # Their errors come first.
         self.findings = run_checks(
             self.design, self._network, lambda: self.sample(None, None).local
         )
+        self.findings += check_repeats(self.design, frame)
         return self
 
     def weigher(self, order: Order) -> Weigher:

@@ -82,6 +82,8 @@ class Influence(InfluenceSpec):
         edges = pl.DataFrame(
             {"source": names.gather(ends[:, 0]), "target": names.gather(ends[:, 1])}
         )
+        if "weight" in graph.es.attributes():
+            edges = edges.with_columns(weight=pl.Series(graph.es["weight"], strict=False))
         return cls.from_edges(edges, directed=graph.is_directed(), hops=hops)
 
     @classmethod

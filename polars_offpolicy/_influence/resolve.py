@@ -91,4 +91,5 @@ def _resolved(table: Table, network: Network, prepared: ResolvedNetwork | None) 
             f"{examples(new)}. Prepare it again with this table's ids."
         )
     resolved = resolve(prepared.as_network(), table.ids, name, experiments, table.lookup)
-    return replace(resolved, tally=prepared.tally)
+    sets = replace(resolved.sets, symmetric=prepared.sets.symmetric)
+    return replace(resolved, sets=sets, tally=prepared.tally)

@@ -108,6 +108,8 @@ def _inputs(treatment: IntoColumn, design: Any, target: Any) -> tuple[pl.Expr, p
         "design forbids the treatment": ~certain | (treated == probability),
         "target moves a fixed member": ~certain | (policy == probability),
     }
+    if len(read := set(given.meta.root_names())) == 1 and read <= set(policy.meta.root_names()):
+        valid["target reads the treatment"] = policy.n_unique() == 1
     # No Polars expression raises, but a strict cast does, and it quotes the text that it failed on.
     fault = pl.coalesce(
         pl.when(~check.fill_null(False)).then(pl.lit(text)) for text, check in valid.items()

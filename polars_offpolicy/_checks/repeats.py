@@ -1,0 +1,99 @@
+"""Rows that were assigned together but count as units, such as a row for each user and day."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from polars_offpolicy._arrays import Ints
+from polars_offpolicy._checks.finding import Finding
+from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._errors import counted
+from polars_offpolicy._parts import api, arg
+from polars_offpolicy._question.columns import exact_column
+
+_WINDOW = 50_000
+_PATTERN = 200
+_FEWEST = 20
+_DEVIATIONS = 5
+_COINCIDENCE = np.log(1e-9)
+
+
+def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> Iterator[Finding]:
+    """Only if the treatments come in runs, or repeat, are the table's other columns read.
+
+    Sorting by arm gives runs too, so the finding needs an id that the treatment follows.
+    """
+    table, question = design.table, design.table.question
+    if (
+        design.first_unit is not None
+        or design.randomized is not None
+        or table.row_of_unit is not None
+    ):
+        return
+    treated = table.treated.astype(np.uint8)
+    period = 0 if question.unit else _period(treated)
+    if not (period or _has_runs(treated[:_WINDOW])):
+        return
+    described = (question.treatment, *question.outcomes)
+    read = {name for each in described for name in each.expression.meta.root_names()}
+    names = [name for name, dtype in question.schema.items() if name not in read and _is_id(dtype)]
+    if not names:
+        return
+    row = pl.int_range(pl.len())
+    columns = {str(index): exact_column(question.schema, name) for index, name in enumerate(names)}
+    query = frame.lazy().select(**columns, arm=question.treatment.expression)
+    try:
+        rows = query.filter((row < _WINDOW) | row.is_between(period, period + _WINDOW)).collect()
+    except pl.exceptions.PolarsError:
+        return  # A column that the call does not need may be unreadable.
+    likeliest = max(
+        float(np.max(np.maximum(p, 1 - p))) for _, _, p in design.indicators(table.treated)
+    )
+    found = [
+        (_pure_groups(rows, key, likeliest), name) for key, name in zip(columns, names, strict=True)
+    ]
+    count, name = max(found, key=lambda pair: pair[0])
+    if count:
+        advice = (
+            f"Rows with the same value in the column {name!r} have the same treatment, in all "
+            f"{counted(count, 'case')} looked at, but {arg('design')} assigns each row apart. The "
+            "intervals are then far too narrow. If that column is what was randomized, use "
+            f"{api('Clustered')} with it, or aggregate to one row for each of its values."
+        )
+        yield Finding("clustered assignment", name, passed=False, advice=advice, spoils=True)
+
+
+def _has_runs(treated: Ints) -> bool:
+    """Whether neighbouring rows agree far too often, in more than a few long runs."""
+    switches = np.count_nonzero(treated[1:] != treated[:-1])
+    expected = len(treated) * (1 - ((np.bincount(treated) / len(treated)) ** 2).sum())
+    return bool(_FEWEST <= switches < expected - _DEVIATIONS * np.sqrt(expected))
+
+
+def _period(treated: Ints) -> int:
+    """The row at which the first treatments start again, as in a panel sorted by day, or 0."""
+    start = treated[:_PATTERN]
+    if np.count_nonzero(start[1:] != start[:-1]) < _FEWEST:
+        return 0
+    return max(treated.tobytes().find(start.tobytes(), 1), 0)
+
+
+def _is_id(dtype: pl.DataType) -> bool:
+    return dtype.is_integer() or dtype in (pl.String, pl.Categorical, pl.Enum)
+
+
+def _pure_groups(rows: pl.DataFrame, key: str, likeliest: float) -> int:
+    """The number of values with several rows, if each has one treatment and chance cannot do it."""
+    groups = (
+        rows.drop_nulls(key)
+        .group_by(key)
+        .agg(pl.len(), arms=pl.col("arm").n_unique(), arm=pl.col("arm").first())
+    )
+    groups = groups.filter(pl.col("len") > 1)
+    if groups.height < _FEWEST or (groups["arms"] > 1).any() or groups["arm"].n_unique() == 1:
+        return 0
+    agreements = int(groups["len"].sum()) - groups.height
+    return groups.height * (agreements * np.log(likeliest) < _COINCIDENCE)
