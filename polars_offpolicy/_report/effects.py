@@ -24,7 +24,7 @@ from polars_offpolicy._result.summary import estimates_of, schema_of, tabulate
 from polars_offpolicy._variance.overlap import pair_steps
 from polars_offpolicy._weights.weight import Weight
 
-IGNORING = " ignoring spillover"
+NOTHING_ASSUMED = "only who affects whom"
 _ADDED = {
     "assumes": pl.String,
     **dict.fromkeys(("extrapolated_share", "effect_to_flip"), pl.Float64),
@@ -120,7 +120,7 @@ class Estimator:
         plain.findings = [each for each in self._prepared.findings if each.only is None]
         evaluator = Evaluator(plain)
         rows = _rows(evaluator, *estimates_of(evaluator, band=False))
-        return rows.with_columns(pl.col("estimand") + IGNORING)
+        return rows.with_columns(pl.col("estimand") + " ignoring spillover")
 
     def curve(self, targets: tuple[Policy, ...], baseline: Policy | None) -> pl.DataFrame:
         """By the method of the targets, so that it passes through their estimates."""
@@ -210,7 +210,7 @@ def _assumes(question: Question, omits: bool) -> str:
     if question.influence is None or (order == "own" and omits):
         return "no spillover"
     if not omits:
-        return "only who affects whom"
+        return NOTHING_ASSUMED
     if order == "auto":
         return "effects in a group add up" if is_grouped else "effects of many ties add up"
     return "effects add up" if order == 1 else f"order {order}"

@@ -12,13 +12,14 @@ import polars as pl
 from polars_offpolicy._errors import UnreliableWarning
 from polars_offpolicy._plot.rows import labels
 from polars_offpolicy._question.question import Policy
+from polars_offpolicy._report.effects import NOTHING_ASSUMED
 from polars_offpolicy._report.findings import Findings
 from polars_offpolicy._trust.curvature import ORDER
 from polars_offpolicy._trust.outsiders import OUTSIDERS
 
 Row: TypeAlias = dict[str, Any]
 
-_FEW_UNITS = 0.01  # a smaller share of extrapolated units goes unmentioned
+FEW_UNITS = 0.01  # a smaller share of extrapolated units goes unmentioned
 _QUESTIONS = {ORDER: "how effects combine", OUTSIDERS: "spillover from further away"}
 _MOST_DECIMALS = 6
 
@@ -86,7 +87,7 @@ def _block(found: Findings, heading: str, *results: list[Row]) -> Block:
         conclusions.append(_conclusion(name, row, style, question.per is not None))
         if ignoring:
             lines.append(style.line("if spillover is ignored", ignoring[index], is_aside=True))
-        if row["reliable"] and row["extrapolated_share"] >= _FEW_UNITS:
+        if row["reliable"] and row["extrapolated_share"] >= FEW_UNITS:
             subject = name if len(rollouts) > 1 else "such a rollout"
             cautions.append(_extrapolation(subject, row, style, bool(question.influence_groups)))
     causes = dict.fromkeys(row["caution"] for row in direct + indirect + rollouts + ignoring)
@@ -171,13 +172,13 @@ def checks_in_brief(found: Findings) -> str:
     undecided = checks.filter(pl.col("passed").is_null())["check"].unique(maintain_order=True)
     names = " or ".join(_QUESTIONS.get(name, name) for name in undecided)
     counts = f"Checks: {n_passed} passed, {n_failed or 'none'} failed."
-    return counts + f" The data cannot check {names}." * bool(names)
+    return counts + f" Could not check {names}." * bool(names)
 
 
 def _relevant_checks(found: Findings) -> pl.DataFrame:
     """The order does not matter if no estimate rests on it."""
     assumed = {each for effect in found.effects for each in effect["assumes"]}
-    if found.question.order == "auto" and assumed <= {"only who affects whom", "no spillover"}:
+    if found.question.order == "auto" and assumed <= {NOTHING_ASSUMED, "no spillover"}:
         return found.checks.filter(pl.col("check") != ORDER)
     return found.checks
 

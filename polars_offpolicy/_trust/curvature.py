@@ -21,10 +21,12 @@ from polars_offpolicy._question.question import Policy
 from polars_offpolicy._result import intervals
 from polars_offpolicy._trust.verdicts import (
     DETECTABLE,
-    LEVEL,
+    NO_VARIANCE,
     Check,
     cheapest,
     effect_that_matters,
+    too_weak,
+    verdict,
 )
 from polars_offpolicy._weights.terms import at_order, check_held
 from polars_offpolicy._weights.weigher import Weigher
@@ -116,26 +118,23 @@ def check_order(prepared: Prepared) -> Iterator[Check]:
         p_values = intervals.p_values(estimate, error, found.df[:, index, 0])
         is_tested = (error > 0) & np.isfinite(p_values)
         if not is_tested.any():
-            yield Check(ORDER, column.label, advice="Not tested: the data give it no variance.")
+            yield Check(ORDER, column.label, advice=NO_VARIANCE)
             continue
         worst = int(np.argmin(np.where(is_tested, p_values, np.inf)))
         p_value = min(float(p_values[worst] * is_tested.sum()), 1.0)
         surest = int(np.argmin(np.where(is_tested, error, np.inf)))
-        detectable = DETECTABLE * error[surest] * reach
         matters = effect_that_matters(found.estimate[surest, index, 1], table.outcomes[index])
-        passed = False if p_value < LEVEL else True if detectable <= matters / 2 else None
-        advice = _advice(order, passed, estimate[worst], detectable / matters)
+        detectable = DETECTABLE * error[surest] * reach / matters
+        passed = verdict(p_value, detectable)
+        failure, weakness = (
+            _failure(order, estimate[worst]),
+            too_weak("an omitted part", detectable),
+        )
+        advice = {True: "", False: failure, None: weakness}[passed]
         yield Check(ORDER, column.label, estimate[worst] / error[worst], p_value, passed, advice)
 
 
-def _advice(order: object, passed: bool | None, bend: float, detectable_share: float) -> str:
-    if passed:
-        return ""
-    if passed is None:
-        return (
-            "Too little power to tell: the test would miss an omitted effect of less than "
-            f"{detectable_share:.0%} of the whole."
-        )
+def _failure(order: object, bend: float) -> str:
     if order == "own":
         return f"Treatment spills over to other units. Use {arg('order', 'auto')}."
     if order not in (1, "auto"):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polars_offpolicy._arrays import Floats, Ints, divide, positions, take
-from polars_offpolicy._checks.evidence import Sums
+from polars_offpolicy._checks.evidence import Sums, linear_terms
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyError
@@ -16,15 +16,21 @@ from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._trust.verdicts import (
     DETECTABLE,
-    LEVEL,
+    NO_VARIANCE,
     Check,
     cheapest,
     effect_that_matters,
+    too_weak,
+    verdict,
 )
 
 OUTSIDERS = "wider spillover"
 _MOST_WALKS = 4_000_000
 _FEWEST_ROWS = 20
+_FAILED = (
+    "Outcomes move with the treatments of neighbours' neighbours, so the estimates miss part of "
+    f"the spillover. Add the missing ties to {arg('influence')}, or raise its {arg('hops')}."
+)
 
 
 def check_outsiders(prepared: Prepared) -> Iterator[Check]:
@@ -34,36 +40,48 @@ def check_outsiders(prepared: Prepared) -> Iterator[Check]:
     """
     table, design = prepared.table, prepared.design
     rows, outsiders = _outsiders(design)
-    unit, p = take(positions(table.unit_of_row, table.n_rows), rows), design.probability
-    scores = design.scores(table.treated)
-    randomized = np.ones(len(scores)) if design.randomized is None else design.randomized * 1.0
-    own = take(scores, design.randomization_unit)[unit] * take(
-        p * (1 - p), take(positions(design.randomization_unit, table.n_units), unit)
-    )
-    sizes = design.set_sizes[unit]
-    others = divide(design.sets.sum(scores * p * (1 - p))[unit] - own, sizes - 1)
-    columns = [np.ones(len(rows)), own, others, np.log(sizes), 1 / sizes]
-    if table.covariates is not None:
-        columns += list(np.nan_to_num(table.covariates[rows] - np.nanmean(table.covariates, 0)).T)
+    p, treated = design.probability, design.drawn(table.treated)
+    randomized = np.ones(len(treated)) if design.randomized is None else design.randomized * 1.0
+    columns = _working_model(design, rows, (treated - p) * randomized)
     # One over the variance of the sum of the outsiders' scores, as in a precision-weighted mean.
     precision = divide(1.0, outsiders @ (randomized / (p * (1 - p))))
     for column, outcome in zip(table.question.outcomes, table.outcomes, strict=True):
         share = precision * ~np.isnan(outcome[rows])
-        if np.count_nonzero(share) < _FEWEST_ROWS + len(columns):
+        if np.count_nonzero(share) < _FEWEST_ROWS + columns.shape[1]:
             advice = "Not tested: too few units have anyone just beyond their influence set."
             yield Check(OUTSIDERS, column.label, advice=advice)
             continue
         share /= share.sum()
-        fit, residual = _least_squares(np.column_stack(columns), outcome[rows], share)
-        sums = (outsiders.T @ (share * residual)) * randomized
-        steps = np.concatenate([sums / p, -sums / (1 - p)])
-        total, variance = scores @ sums, (sums**2 / (p * (1 - p))).sum()
-        evidence = Sums(*(np.full((1, 1), x) for x in (total, variance, steps.max(), -steps.min())))
+        fit, residual = _least_squares(columns, outcome[rows], share)
+        if not residual.any():
+            yield Check(OUTSIDERS, column.label, advice=NO_VARIANCE)
+            continue
+        # On this scale the total is the outsiders' effect, as a share of the effect that matters.
+        residual /= effect_that_matters(fit[1] + fit[2], outcome)
+        sums = (outsiders.T @ (share * residual)) * randomized / (p * (1 - p))
+        evidence = Sums(*(np.full((1, 1), each.sum()) for each in linear_terms(sums, treated, p)))
         statistic, p_value = (float(each.item()) for each in evidence.tests())
-        detectable = DETECTABLE * np.sqrt(variance) / effect_that_matters(fit[1] + fit[2], outcome)
-        passed = False if p_value < LEVEL else True if 0 < detectable <= 1 / 2 else None
-        advice = _advice(passed, detectable)
-        yield Check(OUTSIDERS, column.label, statistic, np.minimum(p_value, 1), passed, advice)
+        detectable = DETECTABLE * float(np.sqrt(evidence.variance.item()))
+        passed = verdict(p_value, detectable)
+        advice = {
+            True: "",
+            False: _FAILED,
+            None: too_weak("spillover from neighbours' neighbours", detectable),
+        }
+        yield Check(OUTSIDERS, column.label, statistic, min(p_value, 1.0), passed, advice[passed])
+
+
+def _working_model(design: Randomization, rows: Ints, deviation: Floats) -> Floats:
+    """Columns that take noise out: 1, own treatment, the others' share, set size and covariates."""
+    table = design.table
+    unit = take(positions(table.unit_of_row, table.n_rows), rows)
+    own, sizes = take(deviation, design.randomization_unit)[unit], design.set_sizes[unit]
+    others = divide(design.sets.sum(deviation)[unit] - own, sizes - 1)
+    columns = [np.ones(len(rows)), own, others, np.log(sizes), 1 / sizes]
+    if table.covariates is not None:
+        centred = np.nan_to_num(table.covariates[rows] - np.nanmean(table.covariates, axis=0))
+        columns.append(divide(centred, np.abs(centred).max(axis=0, initial=0)))
+    return np.column_stack(columns)
 
 
 def _outsiders(design: Randomization) -> tuple[Ints, Any]:
@@ -100,18 +118,3 @@ def _least_squares(columns: Floats, outcome: Floats, share: Floats) -> tuple[Flo
     fit = np.linalg.lstsq(columns * root[:, None], outcome * root)[0]
     residual = outcome - columns @ fit
     return fit, np.where(np.abs(residual) > 1e-10 * np.abs(outcome).max(), residual, 0)
-
-
-def _advice(passed: bool | None, detectable_share: float) -> str:
-    if passed is False:
-        return (
-            "Outcomes move with the treatments of neighbours' neighbours, so the estimates miss "
-            f"part of the spillover. Add the missing ties to {arg('influence')}, or raise its "
-            f"{arg('hops')}."
-        )
-    if passed is None and detectable_share == 0:
-        return "Not tested: the data give it no variance."
-    return (
-        "Too little power to tell: the test would miss spillover from neighbours' neighbours of "
-        f"less than {detectable_share:.0%} of the whole effect."
-    ) * (passed is None)

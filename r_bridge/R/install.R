@@ -158,7 +158,7 @@ venv_python <- function(venv) {
 
 install_python_packages <- function(python, project) {
   rinterface <- paste0("rpy2-rinterface", if (getRversion() < "4.5") "<3.6.6" else ">=3.6.6")
-  pip <- c("-m", "pip", "install", "--quiet", paste0(project, "[r]"), rinterface)
+  pip <- c("-m", "pip", "install", "--quiet", paste0(project, "[r,plot]"), rinterface)
   if (run_python(python, pip)) {
     return()
   }

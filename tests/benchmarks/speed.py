@@ -41,6 +41,7 @@ COMPARISONS = [
     ("contrast, 10,000 units", "statspai, 10,000 units", 1 / 100),
     ("groups of 10,000", "plain", 3),
     ("everyone", "plain", 3),
+    ("analyze, mean degree 30", "point estimate, mean degree 30", 6),
     ("1,000 experiments", "plain", 3),
     ("1,000 segments", "plain", 3),
     ("GitHub", "GitHub, SciPy route", 1 / 5),

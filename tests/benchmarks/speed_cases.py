@@ -153,6 +153,21 @@ def segments(folder):
     return ours(units.with_columns(segment=ROW % 1000), edges, by="segment")
 
 
+def readout(folder):
+    import polars_offpolicy as op
+
+    units, edges = denser(folder)
+    influence = op.Influence.from_edges(edges)
+    return lambda: str(op.analyze(units, "y", "z", design=0.5, unit="unit", influence=influence))
+
+
+def denser(folder):
+    """The same units, with a mean degree of 30."""
+    units, rng = tables(folder)[0], np.random.default_rng(2)
+    ends = rng.integers(0, units.height, (2, 15 * units.height))
+    return units, pl.DataFrame({"source": units["unit"][ends[0]], "target": units["unit"][ends[1]]})
+
+
 def contrast(folder):
     import polars_offpolicy as op
 
@@ -213,6 +228,8 @@ CASES = {
     "statspai, 10,000 units": lambda folder: statspai_contrast(folder / "small"),
     "groups of 10,000": groups,
     "everyone": lambda folder: groups(folder, everyone=True),
+    "analyze, mean degree 30": readout,
+    "point estimate, mean degree 30": lambda folder: ours(*denser(folder), variance=None),
     "1,000 experiments": experiments,
     "1,000 segments": segments,
     "GitHub": lambda _: ours(*github()),
