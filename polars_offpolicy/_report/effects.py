@@ -174,7 +174,9 @@ def _rows(evaluator: Evaluator, found: Estimates) -> pl.DataFrame:
                 shares[:, index, column] = sample.segments.mean(take(units, sample.unit) * 1.0)
     caution = np.full(found.n.size, None)
     for cause, flagged in reversed(cautions.causes_of(found, True).items()):
-        caution[flagged.ravel()] = spoken(cause)
+        caution[flagged.ravel()] = spoken(
+            "the inputs failed a check" if cause == cautions.SPOILED else cause
+        )
     return rows.with_columns(
         pl.Series("assumes", [_assumes(question, each > 0) for each in omitting.ravel()]),
         pl.Series("extrapolated_share", unseen.ravel()),

@@ -34,7 +34,7 @@ UNCENTRED = (
     f"the estimate is that of {arg('adjust', 'none')}. Use smaller influence sets or larger "
     "segments"
 )
-_SPOILED = "the inputs failed a check, which gave its own warning"
+SPOILED = "the inputs failed a check, which gave its own warning"
 _NO_COMPARISON = (
     "all units overlap, so the data hold no variance estimate. Use smaller influence sets or "
     f"larger segments, or under Bernoulli assignment {arg('variance', 'bound')}"
@@ -140,7 +140,7 @@ def causes_of(found: Estimates, has_variance: bool) -> dict[str, Flags]:
         _FEW_DF: found.df < RELIABLE_DF,
         _OVERFITTED: found.overfitted,
         _FEW_EVENTS: found.too_few_events,
-        _SPOILED: found.spoiled,
+        SPOILED: found.spoiled,
         _SKEWED: found.skewed,
     }
     return found.causes | {
@@ -157,6 +157,6 @@ def warn_of_unreliable(labels: pl.DataFrame, causes: dict[str, Flags]) -> None:
         if len(rows):
             named = [row[0] if len(row) == 1 else row for row in labels[rows[:6]].rows()]
             parts.append(f"In {counted(len(rows), 'row')} ({examples(named)}) {cause}.")
-    if any(flags.any() for cause, flags in causes.items() if cause != _SPOILED):
+    if any(flags.any() for cause, flags in causes.items() if cause != SPOILED):
         total = f"{int(explained.sum()):,} of {counted(labels.height, 'result row')}"
         warn(f"Not reliable: {total}. {' '.join(parts)}", UnreliableWarning)

@@ -4,10 +4,10 @@ teams <- influence_from_groups(team)
 
 test_that("an analysis holds the estimates of transport(), prints, plots and saves", {
   found <- quietly(analyze(users, y, z,
-    influence = teams, design = 0.5, by = region, target = 0.7, baseline = 0.5
+    influence = teams, design = 0.5, by = region, target = 0.7, baseline = 0.5, order = 2
   ))
   alone <- quietly(transport(users, y, z,
-    influence = teams, design = 0.5, by = region, target = 0.7, baseline = 0.5, order = "auto",
+    influence = teams, design = 0.5, by = region, target = 0.7, baseline = 0.5, order = 2,
     adjust = "regression"
   ))
   rollouts <- found$effects[found$effects$estimand == "mean", ]
