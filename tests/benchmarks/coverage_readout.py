@@ -11,10 +11,11 @@ from polars_offpolicy import simulate
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._question.question import Policy, ask
-from polars_offpolicy._report.effects import NOTHING_ASSUMED
+from polars_offpolicy._report.effects import NOTHING_ASSUMED, Estimator
 from polars_offpolicy._report.verdicts import FEW_UNITS
 from polars_offpolicy._result.cautions import causes_of
 from polars_offpolicy._result.summary import estimate_columns
+from polars_offpolicy._trust.assumptions import checks_of
 from tests.benchmarks.coverage import COVERS
 from tests.benchmarks.data import GITHUB
 
@@ -160,33 +161,41 @@ def silent_misses(draws):
     """How often the interval of `analyze` misses the truth, and does so with no caution shown."""
     worlds = {"random, degree 3": World(simulate.random_graph(3000, 3).edges, 3000)}
     worlds |= {"Twitch": world} if (world := _twitch()) else {}
-    cells = pl.concat(_readouts(name, world, draws // 10) for name, world in worlds.items())
+    cells = pl.concat(_readouts(name, world, draws // 5) for name, world in worlds.items())
     print(cells)
     return {"share of silent misses": (cells["silent_miss"].mean(), "<=", 0.05)}
 
 
+@np.errstate(all="ignore")
 def _readouts(graph, world, draws):
-    parts = []
-    for targets, baseline in (([0.6, 0.7, 0.8], 0.5), ([1.0], 0.0)):
-        cells = [(name, target) for name in SHAPES for target in targets]
-        truth = pl.Series([world.truth(name, target, baseline) for name, target in cells])
-        for _ in range(draws):
-            found = op.analyze(
-                world.draw(), list(SHAPES), "z", target=targets, baseline=baseline, **world.setting
-            )
-            failed = found.checks.filter(passed=False)["subject"].to_list()
-            rows = found.effects.filter(estimand="mean")
-            is_cautioned = (
-                ~pl.col("reliable")
-                | (pl.col("extrapolated_share") >= FEW_UNITS)
-                | (pl.col("outcome").is_in(failed) & (pl.col("assumes") != NOTHING_ASSUMED))
-            )
+    """The rollouts and the checks of `analyze`, without the cost of its curve."""
+    parts, units = [], world.draw()
+    question = ask(
+        units, list(SHAPES), "z", target=0.5, order="auto", adjust="regression", **world.setting
+    )
+    changes = [(0.6, 0.5), (0.7, 0.5), *CHANGES]
+    truths = [pl.Series([world.truth(name, *each) for name in SHAPES]) for each in changes]
+    for _ in range(draws):
+        prepared = prepare(world.draw(), question)
+        failed = [each for each in checks_of(prepared) if each.passed is False]
+        is_bent = pl.col("outcome").is_in(
+            [each.subject for each in failed if each.check == "order"]
+        )
+        is_cautioned = (
+            ~pl.col("reliable")
+            | (pl.col("extrapolated_share") >= FEW_UNITS)
+            | (is_bent & (pl.col("assumes") != NOTHING_ASSUMED))
+            | pl.col("outcome").is_in([each.subject for each in failed if each.check != "order"])
+        )
+        for (target, baseline), truth in zip(changes, truths, strict=True):
+            asked = replace(question, targets=(Policy("", target),), baseline=Policy("", baseline))
+            rows = Estimator(prepared, asked, chooses=True).rollouts()
             parts.append(rows.with_columns(truth=truth, cautioned=is_cautioned))
     return (
         pl.concat(parts)
         .group_by("target", "outcome", maintain_order=True)
         .agg(
-            pl.col("cautioned").mean(),
+            pl.col("cautioned", "extrapolated_share").mean(),
             miss=(~COVERS).mean(),
             silent_miss=(~COVERS & ~pl.col("cautioned")).mean(),
         )

@@ -15,7 +15,7 @@ test_that("an analysis holds the estimates of transport(), prints, plots and sav
   expect_equal(rollouts$region, c("north", "south"))
   expect_output(print(found), "Treating 70% rather than 50%")
   expect_output(print(found$effects), "ignoring spillover")
-  checks <- check_assumptions(users, y, z, influence = teams, design = 0.5, by = region)
+  checks <- check_assumptions(users, y, z, influence = teams, design = 0.5, by = region, order = 2)
   expect_equal(found$checks, checks, ignore_attr = TRUE)
   expect_refusal(save_report(found, "report.pdf"), "ends in .html")
   skip_if_not_installed("ggplot2")
