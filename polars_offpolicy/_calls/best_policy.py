@@ -20,6 +20,7 @@ from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design
 from polars_offpolicy._question.orders import Order
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import (
     Adjust,
     IntoPolicy,
@@ -82,7 +83,7 @@ def best_policy(
     unit: IntoColumn | None = None,
     influence: Influence | None = None,
     order: Order = 1,
-    sample_weight: IntoColumn | None = None,
+    sample_weight: IntoColumn | Precision | None = None,
     adjust: Adjust = "center",
     covariates: IntoColumns | None = None,
     variance: Variance = "hac",

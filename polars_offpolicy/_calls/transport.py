@@ -72,10 +72,13 @@ def transport(
         baseline: A policy whose value is subtracted.
         by: Segments of one experiment. Neighbours in other segments still count.
         experiment: Keys of separate experiments in one table.
-        sample_weight: Each row's weight in the average.
-        adjust: "center" the outcome, divide by the mean weight ("hajek"), or "none".
-        covariates: Pre-treatment columns to regress out of the outcome.
-        variance: "hac" (near exact), "jackknife" or "bound" (conservative), or None.
+        sample_weight: Each row's weight in the average, or `Precision()`.
+        adjust: "center" the outcome; also regress out features of the network and `covariates`
+            ("regression"); divide by the mean weight ("hajek"); or "none".
+        covariates: Pre-treatment columns to regress out of the outcome. Under "regression" a null
+            takes the mean and an indicator.
+        variance: "hac" (near exact), "linear" (the same at order 1, without visiting pairs),
+            "jackknife" or "bound" (conservative), or None.
         level: The confidence level.
         unrandomized: For members that were not randomized or are not in the table, "raise", or
             "hold" them as they were under every policy.

@@ -19,6 +19,7 @@ from polars_offpolicy._cli.units import Kind, Units
 from polars_offpolicy._cli.wording import flag, naming
 from polars_offpolicy._options import scoped_options
 from polars_offpolicy._question.metrics import Ratio
+from polars_offpolicy._question.precision import Precision
 from polars_offpolicy._question.question import Adjust, Unrandomized, Variance
 
 _ONE: dict[str, Any] = {"metavar": "COLUMN"}
@@ -46,9 +47,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "by": _MANY | {"help": "segments of one experiment"},
     "experiment": _MANY | {"help": "keys of separate experiments"},
-    "sample_weight": _ONE | {"help": "each row's weight in the average"},
+    "sample_weight": _ONE | {"help": "each row's weight in the average, or 'Precision()'"},
     "covariates": _MANY | {"help": "pre-treatment columns to regress out"},
-    "adjust": {"choices": get_args(Adjust), "help": "how outcomes or weights are centred"},
+    "adjust": {"choices": get_args(Adjust), "help": "how the outcome or the weight is adjusted"},
     "variance": {"choices": (*get_args(Variance), "none"), "help": "how errors are estimated"},
     "level": {"type": float, "help": "the confidence level"},
     "unrandomized": {
@@ -125,7 +126,9 @@ def read_question(
     with naming(reading.option_names()):
         units = Units(reading.open_source(arguments.table, reading.given_options(arguments)))
         for name, kind in _COLUMNS.items():
-            if name in asked:
+            if name == "sample_weight" and _is_precision(asked.get(name), units):
+                asked[name] = Precision()
+            elif name in asked:
                 resolve = units.many if isinstance(asked[name], list) else units.one
                 asked[name] = resolve(asked[name], name, kind)
         if "outcome" in asked:
@@ -161,6 +164,13 @@ def _outcomes(texts: list[str], units: Units) -> list[str | Ratio]:
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Those of some flags that were given, so that the others keep the function's defaults."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def _is_precision(text: str | None, units: Units) -> bool:
+    """With or without its brackets, unless a column has that name."""
+    if text is None or units.find(text):
+        return False
+    return text.lower().removeprefix("op.").removesuffix("()") == "precision"
 
 
 def work_options(arguments: Namespace) -> AbstractContextManager[None]:

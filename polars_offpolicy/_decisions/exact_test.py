@@ -21,6 +21,7 @@ from polars_offpolicy._parts import api, arg
 from polars_offpolicy._result import cautions
 from polars_offpolicy._result.frames import summary_frame
 from polars_offpolicy._scores.covariates import Regression
+from polars_offpolicy._weights.precision import order_one_precision
 
 Null: TypeAlias = Literal["no_effect", "no_spillover"]
 
@@ -43,9 +44,10 @@ def randomization_tests(
         focal = take(
             take(fixed, design.randomization_unit) | ~design.own_randomized, table.unit_of_row
         )
-    parts, samples, dropped, weight = [], [], [], table.sample_weight
-    if table.question.is_precision_weighted:
-        weight = take(1 / design.set_sizes.clip(1), table.unit_of_row)
+    parts, samples, dropped = [], [], []
+    weight = (
+        order_one_precision(design) if table.question.is_precision_weighted else table.sample_weight
+    )
     for outcome in table.outcomes:
         observed = observed_rows(outcome)
         dropped.append(prepared.sample(observed, weight).n_dropped)

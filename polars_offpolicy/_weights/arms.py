@@ -45,6 +45,14 @@ class ArmsWeight(Weight):
     def first_order(self) -> FirstOrder:
         raise needs_two_arms("This analysis", self._arms)
 
+    @cached_property
+    def first_order_by_arm(self) -> list[FirstOrder]:
+        own, member = np.zeros((2, self.design.table.n_units, len(self._arms)))
+        for term in self.terms:
+            own += term.sign * (self._own_policy(term) - self._p)
+            member += term.sign * (not term.alone) * (self._policy(term) - self._p)
+        return [FirstOrder(*each) for each in zip(own.T, member.T, strict=True)]
+
     def first_order_at(self, treated: Ints) -> ObservedShifts:
         first = ObservedShifts()
         for term in self.terms:

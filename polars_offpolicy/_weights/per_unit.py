@@ -137,6 +137,10 @@ class PerUnitWeight(Weight):
     def own_variance(self) -> Floats:
         return self._parts[0][0].own_variance
 
+    @property
+    def first_order_by_arm(self) -> list[FirstOrder]:
+        return self._parts[0][0].first_order_by_arm
+
     def first_order_at(self, treated: Flags) -> FirstOrder:
         first = self._parts[0][0].first_order_at(treated)
         if not isinstance(first, ObservedShifts):

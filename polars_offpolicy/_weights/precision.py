@@ -15,6 +15,11 @@ _LEAST_OF_TYPICAL = 0.1
 _ROUNDING = 1e-12
 
 
+def order_one_precision(design: Randomization) -> Floats:
+    """By row, one over the randomized members of its set, for the calls that name no target."""
+    return take(1 / np.maximum(design.set_sizes, 1), design.table.unit_of_row)
+
+
 def precision_weights(design: Randomization, weights: Sequence[Weight]) -> Floats:
     """By row, one over the sum of the weights' design variances.
 
@@ -32,6 +37,8 @@ def precision_weights(design: Randomization, weights: Sequence[Weight]) -> Float
     experiment = np.zeros(table.n_units, dtype=np.int32) if experiment is None else experiment
     least = np.full(count, np.inf)
     np.minimum.at(least, experiment, np.where(variance > _ROUNDING, variance, np.inf))
-    typical = sums_by(experiment, own, count) / np.bincount(experiment, minlength=count)
+    typical = sums_by(experiment, own, count) / np.bincount(
+        experiment, minlength=count
+    )
     floor = np.maximum(np.where(np.isinf(least), 1.0, least), _LEAST_OF_TYPICAL * typical)
     return take(1 / np.maximum(variance, floor[experiment]), table.unit_of_row)

@@ -35,6 +35,10 @@ class StagedWeight(Weight):
             f"This analysis moves one unit's treatment at a time, which {api('TwoStage')} does not."
         )
 
+    @property
+    def first_order_by_arm(self) -> list[FirstOrder]:
+        return []
+
     def first_order_at(self, treated: Flags) -> ObservedShifts:
         stages = self._stages
         by_arm = divide(self._coefficients.sum(axis=2), stages.arm_probability) - self.mean

@@ -75,6 +75,8 @@ class Weight(ABC):
     def is_linear(self) -> bool:
         """Whether the weight equals its first-order part, with the same shifts for every unit."""
         design = self.design
+        if design.arm_probabilities is not None:
+            return False
 
         def is_linear(term: Term) -> bool:
             if design.largest_set == 1 or term.alone:
@@ -140,6 +142,11 @@ class Weight(ABC):
         design, first = self.design, self.first_order
         p = take(design.probability, design.randomization_unit)
         return np.square(first.own + first.alone) * design.own_randomized / (p * (1 - p))
+
+    @property
+    def first_order_by_arm(self) -> list[FirstOrder]:
+        """The same for the indicator of each arm, where there are more than two."""
+        return [self.first_order]
 
     def first_order_at(self, treated: Flags) -> FirstOrder:
         """The same for the centring correction, which may know the assignment."""

@@ -8,8 +8,8 @@
 #' @param outcome Used only for its missing rows, which leave the averages as in [transport()].
 #' @param order One order, or several to compare, such as `list("own", 1, 2)`.
 #' @param outcome_bound The largest absolute outcome, for the variance bounds.
-#' @param variance The interval that `df` and `reliable` describe: `"hac"`, `"jackknife"` or
-#'   `"bound"`.
+#' @param variance The interval that `df` and `reliable` describe: `"hac"`, `"linear"`,
+#'   `"jackknife"` or `"bound"`.
 #' @return A data frame of class `offpolicy_diagnosis`, with a row for each key, estimand, order and
 #'   target. It holds the policy distances (`chi_square_kept`, `chi_square_kept_max`,
 #'   `chi_square_omitted`, `bias_factor`), `negative_share`, `influence_size_mean`,

@@ -8,7 +8,7 @@
 #' @param order The alternative: a higher degree, `"complete"`, which tests the next two, or
 #'   `"auto"`, which tests the next one with the weights of [check_assumptions()].
 #' @param variance `"hac"` is close to exact but not guaranteed; `"jackknife"` and `"bound"` are
-#'   conservative.
+#'   conservative. `"linear"` serves `null = "own"` against `order = 1`.
 #' @return A data frame of class `offpolicy_test`, with a row for each key and outcome: the Wald
 #'   `statistic`, its `df`, the `p_value` of `statistic / df` under F(`df`, `df_denominator`),
 #'   `reliable`, `n` and `n_dropped`.

@@ -19,7 +19,7 @@
 #' @param seed The seed of the simulation, which neither reads nor changes R's own.
 #' @param cluster_sizes Also try the [clusters()] of about these sizes. The result then adds
 #'   `ties_inside`, and the risk is the simulated variance.
-#' @param variance The interval to plan for: `"hac"`, `"jackknife"` or `"bound"`.
+#' @param variance The interval to plan for: `"hac"`, `"linear"`, `"jackknife"` or `"bound"`.
 #' @return A data frame of class `offpolicy_plan`, with a row for each design, outcome, estimand and
 #'   target: the design's `probability`, its `risk`, whether it is the `best`, the
 #'   `variance_bound`, the simulated `std_error`, minimum detectable effect `mde` and `coverage`,

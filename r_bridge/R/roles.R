@@ -22,6 +22,9 @@ argument_node <- function(table, quosure, role) {
   if (role %in% policy_roles) {
     return(one_policy(table, quosure, role))
   }
+  if (role == "sample_weight" && is_precision(table, quosure)) {
+    return(value_node(plain_value(quosure, role), role, table))
+  }
   if (role %in% one_column_roles) {
     return(value_node(one_column(table, quosure, role)))
   }

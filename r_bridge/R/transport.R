@@ -27,13 +27,16 @@
 #' @param by Segments or metrics of one experiment. Averages are per segment, but neighbours in
 #'   other segments still count.
 #' @param experiment Keys of separate experiments, each with its own assignment.
-#' @param sample_weight Each row's weight in the average.
-#' @param adjust `"center"` centres the outcome, which usually cuts the variance a lot; `"none"` is
-#'   the exactly unbiased weighted mean; `"hajek"` divides by the mean weight.
+#' @param sample_weight Each row's weight in the average, or [Precision()].
+#' @param adjust `"center"` centres the outcome, which usually cuts the variance a lot;
+#'   `"regression"` also regresses out features of the network and the `covariates`, and without a
+#'   network is the difference in means or Lin's estimator; `"none"` is the plain weighted mean;
+#'   `"hajek"` divides by the mean weight.
 #' @param covariates What was measured before treatment, to regress out of the outcome: columns, a
 #'   one-sided formula such as `~ age * region`, or a matrix such as `poly(age, 2)`.
-#' @param variance `"hac"` is close to exact but not guaranteed; `"jackknife"` and `"bound"` are
-#'   conservative; `NULL` gives point estimates only.
+#' @param variance `"hac"` is close to exact but not guaranteed; so is `"linear"`, which at order 1
+#'   is fast and reliable on dense networks too; `"jackknife"` and `"bound"` are conservative;
+#'   `NULL` gives point estimates only.
 #' @param level The confidence level.
 #' @param unrandomized What to do about a member of an influence set that is not in the table, has
 #'   an `NA` treatment, or had no chance of the other arm: `"raise"` an error, or `"hold"` it as it

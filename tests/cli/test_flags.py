@@ -61,6 +61,12 @@ CASES = {
     f"{USUAL} --variance none": {"variance": None},
     f"{USUAL} --variance jackknife --level 0.8": {"variance": "jackknife", "level": 0.8},
     f"{USUAL} --by city --sample-weight sessions": {"by": "city", "sample_weight": "sessions"},
+    f"{USUAL} --sample-weight 'Precision()'": {"sample_weight": op.Precision()},
+    f"{USUAL} --sample-weight precision --adjust regression --variance linear": {
+        "sample_weight": op.Precision(),
+        "adjust": "regression",
+        "variance": "linear",
+    },
     f"{USUAL} --covariates sessions,city": {"covariates": ["sessions", "city"]},
     f"{USUAL} --treatment \"arm = 'B'\"": {},
     "--edges edges.csv --target 0.8 --outcome 'y*'": {"outcome": ["y", "y2"]},

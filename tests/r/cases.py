@@ -75,6 +75,22 @@ CASES = {
             **linear,
         ),
     ),
+    "precise": (
+        """linear(transport, y, z, target = 1, baseline = 0, sample_weight = Precision(),
+             adjust = "regression", covariates = gappy, variance = "linear")""",
+        lambda: op.transport(
+            users,
+            "y",
+            "z",
+            target=1,
+            baseline=0,
+            sample_weight=op.Precision(),
+            adjust="regression",
+            covariates="gappy",
+            variance="linear",
+            **linear,
+        ),
+    ),
     "experiments": (
         """linear(transport, y, z, target = 0.6, experiment = region, unrandomized = "hold",
              adjust = "hajek", variance = NULL)""",
