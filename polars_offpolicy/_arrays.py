@@ -6,7 +6,7 @@ an index of None stands for "all, in order".
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, TypeAlias
 
@@ -18,6 +18,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[Any]
 Flags: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = float | Floats
+
+_PER_CACHE_LINE = 8
 
 
 def take(values: Any, index: Ints | None) -> Any:
@@ -90,3 +92,11 @@ def divide(numerator: Any, denominator: Any) -> Floats:
     """The quotient, or 0 where the denominator is 0."""
     numerator, denominator = np.broadcast_arrays(numerator, denominator)
     return np.divide(numerator, denominator, out=np.zeros(numerator.shape), where=denominator != 0)
+
+
+def side_by_side(columns: Sequence[Floats]) -> Floats:
+    """The columns as rows of a matrix that starts on a cache line, so that few rows span two."""
+    size = len(columns[0]) * len(columns)
+    memory = np.empty(size + _PER_CACHE_LINE)
+    start = -(memory.ctypes.data // memory.itemsize) % _PER_CACHE_LINE
+    return np.stack(columns, axis=1, out=memory[start : start + size].reshape(-1, len(columns)))

@@ -119,6 +119,6 @@ def analyze(
             f"{api('Precision')} would give each figure of a readout another population. Use it "
             f"in {api('transport')}."
         )
-    question = replace(question, adjust=question.best_adjust)
+    question = replace(question, adjust="regression")
     prepared = prepare(frame, question)  # type: ignore[arg-type]
     return Analysis(find(prepared, question, replace(question, targets=_CURVE), chooses=True))

@@ -61,7 +61,7 @@ def judge_linear(
         )
         is_rare_event[index] = is_rare(Powers.of(segments.total(sums)))
     for column, weight in weights.items():
-        shifts = around.shifts(weight)
+        (shifts,) = around.shifts(weight)
         size = np.abs(shifts.own) + np.abs(shifts.others) + abs(shifts.mean) * is_reached
         is_moved = segments.any(size > _ROUNDING)
         for index in outcomes:

@@ -112,11 +112,6 @@ class Question:
         return ", precision-weighted" if self.is_precision_weighted else ""
 
     @property
-    def best_adjust(self) -> Adjust:
-        """The regression, where the design has one probability of treatment for it to use."""
-        return "regression" if len(self.arms) <= 2 and self.design_arm is None else "center"
-
-    @property
     def is_centred(self) -> bool:
         """Whether the estimator centres the outcome, as the regression does its residuals."""
         return self.adjust in ("center", "regression")
@@ -358,11 +353,6 @@ def _check_structure(question: Question) -> None:
         raise OffPolicyError(
             f"{arg('variance', 'linear')} needs two arms, and the design has "
             f"{len(question.arms)}. Use {arg('variance', 'hac')}."
-        )
-    if question.adjust == "regression" and question.best_adjust != "regression":
-        raise OffPolicyError(
-            f"{arg('adjust', 'regression')} is not available under {api('TwoStage')}, or with "
-            f"more than two arms. Use {arg('adjust', 'center')}, with any {arg('covariates')}."
         )
     if question.variance == "linear" and question.adjust == "hajek":
         raise OffPolicyError(

@@ -19,7 +19,8 @@ from polars_offpolicy._scores.covariates import Regression
 from polars_offpolicy._scores.estimators import Outcome, Scores, centred, hajek, horvitz_thompson
 from polars_offpolicy._scores.features import with_nulls_filled
 from polars_offpolicy._scores.neighbourhood import Neighbourhood
-from polars_offpolicy._scores.regression import Fit, WorkingModel
+from polars_offpolicy._scores.regression import Fit
+from polars_offpolicy._scores.working_model import WorkingModel
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 

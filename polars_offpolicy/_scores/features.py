@@ -20,7 +20,7 @@ def network_features(influence: Sets) -> Floats:
     near = divide(log_reach, size)
     far = influence.sum(influence.total(near)) / size
     features = feature_columns(size, reach, attention, near, far)
-    return np.stack(features, axis=1)
+    return np.array(features).T
 
 
 def feature_columns(
@@ -54,15 +54,10 @@ def with_nulls_filled(covariates: Floats, segments: Averages) -> Floats:
     return np.hstack([filled, is_null[:, is_null.any(axis=0)]])
 
 
-def standardised(features: Floats, segments: Averages) -> Floats:
-    """Mean 0 and variance 1 in each segment. A feature that is constant there becomes 0."""
-    mean = segments.means(features)
-    centred = features - segments.each(mean)
-    centred *= segments.each(inverse_scale(mean, segments.means(np.square(centred))))
-    return centred
-
-
-def inverse_scale(mean: Floats, variance: Floats) -> Floats:
-    """One over the standard deviation, or 0 where that is within rounding of the mean."""
-    scale = np.sqrt(variance)
-    return divide(1, np.where(scale > _CONSTANT * np.abs(mean), scale, 0))
+def standardise(features: Floats, segments: Averages) -> None:
+    """In place, to mean 0 and variance 1 in each segment. A constant there becomes 0."""
+    if features.shape[1]:
+        mean = segments.means(features)
+        features -= segments.each(mean)
+        scale = np.sqrt(segments.means(np.square(features)))
+        features *= segments.each(divide(1, scale * ~(scale <= _CONSTANT * np.abs(mean))))

@@ -12,6 +12,7 @@ from polars_offpolicy._arrays import (
     distinct,
     divide,
     first_of,
+    positions,
     ragged_range,
     take,
 )
@@ -74,9 +75,7 @@ class Folds:
         self._correlation = 0.0 if blocks is None else take(blocks[1], first)[self._label]
         if of_member is not None:
             self._cell_of_entry = sets.entries_in(cells, of_member)
-            self._cell = cells.find(
-                take(sets.set_of, self.row) if sets.set_of is not None else self.row, self._label
-            )
+            self._cell = cells.find(positions(sets.set_of, sets.n_owners)[self.row], self._label)
 
     def member_sums(self, by_entry: Floats) -> Floats:
         """For each member, the sum over the entries of its fold."""
@@ -90,35 +89,35 @@ class Folds:
         """For each row, the sum over its entries."""
         return sums_by(self.row, by_entry, self._around.sample.n_rows)
 
-    def parts(self, shifts: Shifts, deviations: Deviations) -> tuple[Floats, Floats, Floats]:
-        """By entry, what the estimate gains from a unit fall in each of three predictions.
+    def parts(self, shifts: Shifts, deviations: Deviations) -> tuple[Floats, Floats]:
+        """By entry, what the estimate gains from a unit fall in each of two predictions.
 
-        They are the row's outcome, which meets the part of its weight that is linear in the
-        fold's treatments, and its slopes in its own treatment and in each other member's.
+        One is the row's outcome, which meets the part of its weight that is linear in the fold's
+        treatments. The other is its slope in the treatment of a member that is not its own.
         """
-        around, row, is_own, p = self._around, self.row, self.is_own, self._around.probability
-        scores = deviations.member / (p * (1 - p))
-        count, score_sum = self._sums(1.0), self._sums(scores)
-        own_score, own_deviation = (
-            around.at_own(each)[row] * is_own for each in (scores, deviations.member)
+        around, scores, at_own = self._around, deviations.score, np.flatnonzero(self.is_own)
+        row, excess = self.row[at_own], take(shifts.excess, self.row)
+        count, score_sum, own_score = (
+            self._sums(1.0),
+            self._sums(scores),
+            around.at_own(scores)[row],
         )
-        alone, excess = take(shifts.alone, row) * is_own, take(shifts.excess, row)
-        own = shifts.own[row] * is_own - alone
-        beyond = own - (around.at_own(shifts.member)[row] + excess) * is_own
-        total = self._sums(shifts.member) + excess * count + beyond
-        part = self._sums(shifts.member * scores) + excess * score_sum + beyond * own_score
-        others = total - own
-        if np.ndim(self._correlation):
+        alone = take(shifts.alone, row)
+        own = shifts.own[row] - alone
+        beyond = own - around.at_own(shifts.member)[row] - take(shifts.excess, row)
+        total = np.zeros(len(self.row)) + (self._sums(shifts.member) + excess * count)
+        total[at_own] += beyond
+        part = self._sums(shifts.member * scores) + excess * score_sum
+        part[at_own] += beyond * own_score
+        slope = shifts.mean * self._sums(deviations.member) - total
+        slope[at_own] += own - shifts.mean * deviations.own[row]
+        if np.ndim(rho := self._correlation):
             # The inverse of an exchangeable correlation matrix treats the mean and the rest apart.
-            rho, common = self._correlation, total * score_sum / count
+            common = total * score_sum / count
             part = _over(part - common, 1 - rho) + _over(common, 1 + (count - 1) * rho)
-            others += alone * rho * (count - 1)
-        other_deviations = self._sums(deviations.member) - own_deviation
-        return (
-            part + alone * own_score,
-            shifts.mean * own_deviation - own - alone,
-            shifts.mean * other_deviations - others,
-        )
+            slope[at_own] -= alone * take(rho * (count - 1), at_own)
+        part[at_own] += alone * own_score
+        return part, slope
 
     def _sums(self, by_member: Values) -> Values:
         """By entry, the sum over the fold's members in the row's set."""

@@ -7,18 +7,35 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, Values, divide, positions, take
+from polars_offpolicy._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Values,
+    divide,
+    positions,
+    remember_last,
+    take,
+)
 from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._designs.term import score
 from polars_offpolicy._influence.sample import Sample
 from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._weights.order_one import FirstOrder
 from polars_offpolicy._weights.weight import Weight
 
 
 @dataclass(frozen=True, eq=False)
 class Deviations:
-    """z - p: by member, for each row's own member, and its mean over the row's other members."""
+    """One arm's indicator less its probability, which with two arms is z - p.
+
+    Attributes:
+        member, score: By member, with h_j, whose sum times the shifts is an order-1 weight.
+        own, others: By row, for its own member, and the mean over its other members.
+    """
 
     member: Floats
+    score: Floats
     own: Floats
     others: Floats
 
@@ -51,7 +68,6 @@ class Neighbourhood:
     Attributes:
         own: Each row's own member, or -1 if its treatment was not randomized.
         n_others: The number of other members in each row's set.
-        probability: Of treatment, by member.
     """
 
     def __init__(self, design: Randomization, sample: Sample) -> None:
@@ -62,10 +78,19 @@ class Neighbourhood:
             entry = sets.find(positions(sets.set_of, sample.n_rows), own, origin)
             own = np.append(sets.members, -1)[entry]
         self.own: Ints = own
+        self._is_own_row = np.array_equal(own, np.arange(sets.n_members))
         self.has_own: Flags = own >= 0
         self.n_others: Ints = take(sets.sizes, sets.set_of) - self.has_own
         self.inverse_others = divide(1, self.n_others)
-        self.probability: Values = take(design.probability, origin)
+
+    @cached_property
+    def probabilities(self) -> list[Values]:
+        """By member, for each indicator of `deviations`."""
+        return [p for _, p in self._indicators(self.design.table.treated)]
+
+    @cached_property
+    def _variance(self) -> Values:
+        return sum(p * (1 - p) for p in self.probabilities) / max(len(self.probabilities), 1)
 
     @cached_property
     def has_spillover(self) -> Flags:
@@ -89,21 +114,23 @@ class Neighbourhood:
     @cached_property
     def own_variance(self) -> Floats:
         """The design variance of each row's own treatment."""
-        return self.at_own(self.probability * (1 - self.probability))
+        return self.at_own(self._variance)
 
     @cached_property
     def others_variance(self) -> Floats:
         """That of the share of its other members treated, were they independent."""
-        return self.mean_of_others(self.probability * (1 - self.probability)) * self.inverse_others
+        return self.mean_of_others(self._variance) * self.inverse_others
 
     def at_own(self, by_member: Values) -> Floats:
         """For each row, the value of its own member, or 0 without one."""
-        return (
-            np.append(by_member, 0.0)[self.own] if np.ndim(by_member) else by_member * self.has_own
-        )
+        if np.ndim(by_member) == 0:
+            return by_member * self.has_own
+        return np.asarray(by_member) if self._is_own_row else np.append(by_member, 0.0)[self.own]
 
     def own_sums(self, by_row: Floats) -> Floats:
         """For each member, the sum over the rows whose own it is."""
+        if self._is_own_row:
+            return self.sets.total(by_row)
         return self.sets.total(sums_by(self.own + 1, by_row, self.sets.n_members + 1)[1:])
 
     def mean_of_others(self, by_member: Values) -> Floats:
@@ -112,20 +139,33 @@ class Neighbourhood:
             return by_member * (self.n_others > 0)
         return (self.sets.sum(np.asarray(by_member)) - self.at_own(by_member)) * self.inverse_others
 
-    def deviations(self, treated: Flags) -> Deviations:
-        """The deviations of an assignment from the design's probabilities."""
-        design, p = self.design, self.probability
-        member = take(design.drawn(treated), self.sample.local.origin) - p
-        own = self.at_own(member)
-        if np.ndim(p):
-            return Deviations(member, own, self.mean_of_others(member))
-        # An order-1 weight has made this pass over the edges already.
-        total = take(design.score_sums(treated), self.sample.unit) * (p * (1 - p))
-        return Deviations(member, own, (total - own) * self.inverse_others)
+    @remember_last
+    def deviations(self, treated: Flags) -> list[Deviations]:
+        """For the treated arm of two, or for each of more arms."""
+        indicators, found = self._indicators(treated), []
+        for in_arm, p in indicators:
+            member, is_binary = in_arm - p, len(indicators) == 1
+            own, h = self.at_own(member), score(in_arm, p) if is_binary else divide(in_arm, p)
+            if is_binary and np.ndim(p) == 0:
+                # An order-1 weight has made this pass over the edges already.
+                total = take(self.design.score_sums(treated), self.sample.unit) * (p * (1 - p))
+                found.append(Deviations(member, h, own, (total - own) * self.inverse_others))
+            else:
+                found.append(Deviations(member, h, own, self.mean_of_others(member)))
+        return found
 
-    def shifts(self, weight: Weight) -> Shifts:
-        """The first-order part of a weight, on these rows and members."""
-        design, unit, first = self.design, self.sample.unit, weight.first_order
+    def shifts(self, weight: Weight) -> list[Shifts]:
+        """The first-order part of a weight on these rows and members, beside each deviation."""
+        return [self._shifts(weight.mean, first) for first in weight.first_order_by_arm]
+
+    def _indicators(self, treated: Flags) -> list[tuple[Flags, Values]]:
+        """A two-stage design has none, as its weights do not say how they move one treatment."""
+        origin = self.sample.local.origin
+        arms = self.design.indicators(treated) if self.design.stages is None else []
+        return [(take(in_arm, origin), take(p, origin)) for _, in_arm, p in arms]
+
+    def _shifts(self, mean: float, first: FirstOrder) -> Shifts:
+        design, unit = self.design, self.sample.unit
         alone = take(first.alone, unit) * self.has_own
         excess = take(first.by_unit, unit)
         for sets, values in first.pairs:
@@ -137,4 +177,4 @@ class Neighbourhood:
         if alone.any():
             others += alone * take(design.own_correlation, unit) * self.inverse_others
         own = take(first.own, unit) * self.has_own + alone
-        return Shifts(weight.mean, own, alone, member, others, excess)
+        return Shifts(mean, own, alone, member, others, excess)

@@ -99,7 +99,7 @@ def check_order(prepared: Prepared) -> Iterator[Check]:
     if isinstance(order, Support):
         raise OffPolicyError(f"{api('Support')} has no next order to test.")
     null = order if order == "own" or isinstance(order, int) else 1
-    question = replace(question, adjust=question.best_adjust, variance="hac")
+    question = replace(question, adjust="regression", variance="hac")
     evaluator = Evaluator(prepared, replace(question, order=1 if null == "own" else null + 1))
     slope = _derivative(evaluator.weigher, Term(1.0, design.probability, "moving", 1))
     (tested,) = derivative_weights(evaluator.weigher, null, 1)

@@ -8,8 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, divide, positions, take
-from polars_offpolicy._designs.term import score
+from polars_offpolicy._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    distinct,
+    divide,
+    positions,
+    side_by_side,
+    take,
+)
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sets import sums_by
 from polars_offpolicy._parts import arg
@@ -18,7 +26,7 @@ from polars_offpolicy._scores.adjustment import Linearised
 from polars_offpolicy._scores.centring import EVERYONE
 from polars_offpolicy._scores.estimators import Outcome, Scores
 from polars_offpolicy._scores.least_squares import cross_products, whitening
-from polars_offpolicy._scores.neighbourhood import Neighbourhood, Shifts
+from polars_offpolicy._scores.neighbourhood import Deviations, Neighbourhood, Shifts
 from polars_offpolicy._scores.regression import Fitted
 from polars_offpolicy._variance import linear_terms
 from polars_offpolicy._variance.covariance import Covariance
@@ -62,7 +70,7 @@ class LinearCovariance(Covariance):
             chosen = (each[:, index] if mix is None else each @ mix[:, index] for each in columns)
             terms = Terms(*(each * scale[0 if part is None else part] for each in chosen))
             noise = linear_terms.noise_columns(
-                terms, self.score, around.probability, around.reached
+                terms, self.score, self.variance.probability, around.reached
             )
             found.append(self.variance.segment_sums(noise))
         df, skewness = linear_terms.df_and_skewness(np.stack(found, axis=1))
@@ -76,6 +84,7 @@ class LinearVariance:
     def __init__(self, question: Question, around: Neighbourhood) -> None:
         self.around, self._segments = around, around.sample.segments
         self.part: Ints | None = None if self._segments.part is None else around.segment
+        (self.probability,) = around.probabilities
         self._is_centred = question.adjust != "none"
 
     @cached_property
@@ -86,16 +95,15 @@ class LinearVariance:
 
     def covariances(self, blocks: Sequence[Linearised], treated: Flags) -> list[Covariance]:
         """For each block of scores, the covariance of their means."""
-        around, p = self.around, self.around.probability
-        deviations = around.deviations(treated)
+        around, (deviations,) = self.around, self.around.deviations(treated)
         share, n_others = self._segments.share, around.n_others * 1.0
         rows = Rows(share, deviations.own, deviations.others, n_others, around.others_variance)
-        scores = score(deviations.member + p, p)
+        scores = deviations.score
         models = self._working_models(rows, [each for block in blocks for each in block.scores])
         found: list[Covariance] = []
         for block in blocks:
             columns = [
-                self._terms(rows, deviations.member, each, column, models[id(each.outcome)])
+                self._terms(rows, deviations, each, column, models[id(each.outcome)])
                 for each, column in zip(block.scores, block.columns, strict=True)
             ]
             terms = Terms(*(np.stack(each, axis=1) for each in zip(*columns, strict=True)))
@@ -126,40 +134,38 @@ class LinearVariance:
     def _working_models(self, rows: Rows, scores: Sequence[Scores]) -> dict[int, Floats]:
         """By outcome, the coefficients of the residuals in each segment."""
         segments, columns = self._segments, rows.model_columns()
-        weighted = columns * np.reshape(segments.share, (-1, 1))
+        root = np.reshape(np.sqrt(segments.share), (-1, 1))
+        columns *= root
         whiten = whitening(
-            segments.total(cross_products(weighted, columns, segments.part, segments.count))
+            segments.total(cross_products(columns, columns, segments.part, segments.count))
         )
         outcomes: dict[int, Outcome] = {id(each.outcome): each.outcome for each in scores}
-        residuals = np.stack([each.residual for each in outcomes.values()], axis=1)
-        sums = segments.total(cross_products(weighted, residuals, segments.part, segments.count))
+        residuals = np.stack([each.residual for each in outcomes.values()], axis=1) * root
+        sums = segments.total(cross_products(columns, residuals, segments.part, segments.count))
         return dict(zip(outcomes, (whiten @ whiten.mT @ sums).transpose(2, 0, 1), strict=True))
 
     def _terms(
-        self, rows: Rows, deviation: Floats, scores: Scores, column: Floats, model: Floats
+        self, rows: Rows, deviations: Deviations, scores: Scores, column: Floats, model: Floats
     ) -> tuple[Floats, ...]:
         """The fields of `Terms` for one estimate, from one pass over the edges."""
         around, segments, outcome = self.around, self._segments, scores.outcome
         assert scores.weight is not None
         assert scores.values is not None
-        shifts = around.shifts(scores.weight)
+        (shifts,) = around.shifts(scores.weight)
         weight = RowWeight(scores.values, shifts.mean, shifts.own, shifts.others)
         other, own = linear_terms.effect_terms(rows, weight, segments.each(model).T)
-        sums = around.sets.spread(np.column_stack([outcome.residual * rows.share, other]))
-        own[:, 0] *= shifts.own
-        own[:, 1:] -= other[:, 1:]
-        at_own = around.own_sums(np.column_stack([other[:, 0], own]))
-        shifted = shifts.member * (sums[:, 1] - at_own[:, 0]) + at_own[:, 1]
-        slope, level, total = self._residual_sums(outcome, shifts, sums[:, 0])
+        total, *sums = around.sets.spread(side_by_side([outcome.residual * rows.share, *other])).T
+        # The pass took each row's own member for another.
+        own[0], other[0] = own[0] * shifts.own, other[0] * around.at_own(shifts.member)
+        excess = [mine - theirs for mine, theirs in zip(own, other, strict=True)]
+        shifted, moved, rest = around.own_sums(np.array(excess).T).T
+        effects = shifted + shifts.member * sums[0], moved + sums[1], rest + sums[2]
+        slope, level, total = self._residual_sums(outcome, shifts, total)
         if isinstance(outcome, Fitted) and not around.has_spillover.all():
             # The scores hold the realised shares of the arms, and the factor for leverage.
-            exact = around.own_sums(column * rows.share)
-            exact -= slope * score(deviation + around.probability, around.probability)
+            exact = around.own_sums(column * rows.share) - slope * deviations.score
             level = np.where(around.has_spillover[around.segment], level, exact)
-        effects = sums[:, 2:] + at_own[:, 2:]
-        terms = linear_terms.unit_terms(
-            deviation, around.probability, slope, level, shifted, effects
-        )
+        terms = linear_terms.unit_terms(deviations.member, self.probability, slope, level, effects)
         return (*terms, shifts.mean * total * self._dominance)
 
     def _residual_sums(
@@ -175,14 +181,12 @@ class LinearVariance:
             total = divide(total, np.where(around.reached > EVERYONE, 0, 1 - around.reached))
             residual = residual + around.at_own(total)
         if isinstance(outcome, Fitted):
-            folds, fall = outcome.folds, outcome.falls[0]
+            folds, fall = outcome.folds, outcome.fall
             total = total + folds.member_sums(fall * take(share, folds.row))
-            residual += folds.row_sums(fall * folds.is_own)
+            residual = residual + folds.row_sums(fall * folds.is_own)
         mean = 0.0 if self._is_centred else segments.each(segments.mean(residual))
         columns = (residual, residual * shifts.own, residual - mean)
-        own, shifted, level = around.own_sums(
-            np.stack([each * share for each in columns], axis=1)
-        ).T
+        own, shifted, level = around.own_sums(np.array([each * share for each in columns]).T).T
         return shifts.member * (total - own) + shifted, shifts.mean * level, total - own
 
     @cached_property

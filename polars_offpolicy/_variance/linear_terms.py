@@ -7,6 +7,7 @@ z_j moves the residuals in another's term. A working model of the residuals supp
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,7 +55,9 @@ class RowWeight:
     others: Floats
 
 
-def effect_terms(rows: Rows, weight: RowWeight, coefficients: Floats) -> tuple[Floats, Floats]:
+def effect_terms(
+    rows: Rows, weight: RowWeight, coefficients: Floats
+) -> tuple[list[Floats], list[Floats]]:
     """Each row's terms for the other members of its set, and for its own.
 
     With b the modelled effect of that member on the row, the three columns are b, E[b U] and
@@ -72,10 +75,7 @@ def effect_terms(rows: Rows, weight: RowWeight, coefficients: Floats) -> tuple[F
     # The mean own effect is in the row's residual, which the terms read as it is.
     moved_own = interaction * weight.others * rows.share
     own_rest = own * (weight.values - weight.mean) - moved_own
-    return (
-        np.stack([other, moved_other, other * weight.values - moved_other], axis=1),
-        np.stack([own, moved_own, own_rest], axis=1),
-    )
+    return [other, moved_other, other * weight.values - moved_other], [own, moved_own, own_rest]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +99,7 @@ def unit_terms(
     probability: Values,
     slope: Floats,
     level: Floats,
-    shifted: Floats,
-    effects: Floats,
+    effects: Sequence[Floats],
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The first four fields of `Terms`, from sums over the rows that each unit j reaches.
 
@@ -109,11 +108,10 @@ def unit_terms(
         probability: p_j.
         slope: The sum of share times shift times residual.
         level: k times the sum of share times residual, over j's own rows.
-        shifted: The sum of shift times the first column of `effect_terms`.
-        effects: The sums of its other two columns.
+        effects: The sums of the columns of `effect_terms`, the first times the shift.
     """
     variance = probability * (1 - probability)
-    moved, rest = effects.T
+    shifted, moved, rest = effects
     feedback = (rest - shifted * deviation / variance) * np.sqrt(variance)
     return slope, level + deviation * moved, shifted, feedback
 

@@ -37,8 +37,6 @@ def precision_weights(design: Randomization, weights: Sequence[Weight]) -> Float
     experiment = np.zeros(table.n_units, dtype=np.int32) if experiment is None else experiment
     least = np.full(count, np.inf)
     np.minimum.at(least, experiment, np.where(variance > _ROUNDING, variance, np.inf))
-    typical = sums_by(experiment, own, count) / np.bincount(
-        experiment, minlength=count
-    )
+    typical = sums_by(experiment, own, count) / np.bincount(experiment, minlength=count)
     floor = np.maximum(np.where(np.isinf(least), 1.0, least), _LEAST_OF_TYPICAL * typical)
     return take(1 / np.maximum(variance, floor[experiment]), table.unit_of_row)

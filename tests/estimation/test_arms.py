@@ -206,7 +206,6 @@ def test_wrong_probabilities_are_noticed(units):
         ({"design": op.Arms({"control": "half", "a": "half", "b": 0.1})}, "do not add up to 1"),
         ({"design": op.Arms({"control": "half", "a": "half", "b": "zero"})}, "probability in"),
         ({"design": 0.5}, "names arms"),
-        ({"adjust": "regression"}, '"regression" is not available'),
         ({"variance": "linear"}, '"linear" needs two arms'),
         ({"target": 0.8}, "needs two arms"),
         ({"estimand": "direct"}, 'arm="a"'),

@@ -1,5 +1,7 @@
 """adjust="regression": exact expectations, and equality with the classical estimators."""
 
+from itertools import product
+
 import numpy as np
 import polars as pl
 import pytest
@@ -109,10 +111,10 @@ def test_the_model_answers_the_same_question_as_the_weight(design, order, estima
     around = evaluator.model(None, None).adjustment.neighbourhood
     expected = 0
     for treated, probability in zip(z[drawn > 0] == 1, drawn[drawn > 0], strict=True):
-        deviations = around.deviations(treated)
+        (deviations,) = around.deviations(treated)
         columns = np.stack([deviations.own, deviations.others])
         expected += probability * columns * weight.values(treated)
-    shifts = around.shifts(weight)
+    (shifts,) = around.shifts(weight)
     np.testing.assert_allclose([shifts.own, shifts.others], expected, atol=1e-10)
 
 
@@ -216,3 +218,48 @@ def test_a_hubs_own_effect_is_not_absorbed(monkeypatch):
 def test_contributions_average_to_the_estimate(run):
     rows = run(call=op.weights, adjust="regression")
     assert rows["contribution"].mean() == pytest.approx(run(adjust="regression")["estimate"][0])
+
+
+def test_it_is_exactly_unbiased_with_three_arms():
+    rng, sets = np.random.default_rng(0), [[0, 1], [1, 2, 3], [2, 4], [3, 0], [4, 1]]
+    p, q = np.array([0.5, 0.3, 0.2]), np.array([0.1, 0.0, 0.9])
+    z, effects = np.array(list(product(range(3), repeat=5))), rng.normal(size=(5, 5, 3))
+    y = np.stack([sum(effects[i, j, z[:, j]] for j in own) for i, own in enumerate(sets)], axis=1)
+    design, target = (op.Arms(dict(zip("abc", each, strict=True))) for each in (p, q))
+    world = World(sets, np.array(list("abc"))[z], y)
+    options = {"design": design, "target": target, "order": 1, "adjust": "regression"}
+    found = world.expected(p[z].prod(axis=1), {"x": np.arange(5.0)}, covariates="x", **options)
+    assert found == pytest.approx(q[z].prod(axis=1) @ y.mean(axis=1), abs=1e-10)
+
+
+def test_with_three_arms_and_no_network_it_is_lins_estimator(trial):
+    arm = pl.when(z=1).then(pl.lit("b")).otherwise(pl.when(pl.col("w") > 0.6).then(pl.lit("a")))
+    trial = trial.with_columns(arm=arm.fill_null("c"))
+    policies = {"target": op.Arms({"b": 1}), "baseline": op.Arms({"a": 1}), "covariates": "x"}
+    design = op.Arms({"a": 0.4, "b": 0.2, "c": 0.4})
+    found = op.transport(trial, "y", "arm", design=design, adjust="regression", **policies)
+    lines = [np.polyfit(*trial.filter(arm=each)["x", "y"], 1) for each in "ba"]
+    assert found["estimate"].item() == pytest.approx(
+        np.polyval(np.subtract(*lines), trial["x"].mean())
+    )
+
+
+def test_under_two_stages_covariates_narrow_the_interval_around_the_truth():
+    rng, groups, size, draws = np.random.default_rng(0), 60, 6, 150
+    high = rng.permuted(np.tile(np.arange(groups) % 2, (draws, 1)), axis=1)[:, :, None]
+    z = rng.permuted(np.arange(size) < 2 + 2 * high, axis=2)
+    x = rng.normal(size=(groups, 1)) + rng.normal(size=(groups, size))
+    y = 3 * x + z + 3 * z.mean(axis=2, keepdims=True) + rng.normal(size=x.shape)
+    draw, group, _ = np.indices(z.shape)
+    columns = {"draw": draw, "group": group, "arm": high, "z": z, "x": x, "y": y}
+    frame = pl.DataFrame(
+        {name: np.broadcast_to(each, z.shape).ravel() for name, each in columns.items()}
+    )
+    design = op.TwoStage("group", "arm")
+    options = {"design": design, "target": design.policy(1), "baseline": design.policy(0)}
+    options |= {"experiment": "draw", "influence": op.Influence.from_groups("group")}
+    found = op.transport(frame, "y", "z", adjust="regression", covariates="x", **options)
+    spread = found["estimate"].std()
+    assert spread < op.transport(frame, "y", "z", **options)["estimate"].std() / 3
+    assert found["estimate"].mean() == pytest.approx(4 / 3, abs=0.25 * spread)
+    assert 0.88 < found["std_error"].mean() / spread < 1.2
