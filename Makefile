@@ -46,6 +46,9 @@ bench: .venv/has-core
 coverage: .venv/has-core
 	$(PYTHON) -m tests.benchmarks.coverage $(ARGS)
 
+precision: .venv/has-core
+	$(PYTHON) -m tests.benchmarks.precision $(ARGS)
+
 paper-figure: .venv/has-dev
 	$(PYTHON) -m tests.benchmarks.paper_figure
 

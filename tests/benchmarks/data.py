@@ -2,4 +2,5 @@
 
 from pathlib import Path
 
-GITHUB = Path(__file__).resolve().parents[3] / "shared" / "data" / "graph_github" / "edges.csv"
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+GITHUB = DATA / "graph_github" / "edges.csv"

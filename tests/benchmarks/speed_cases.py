@@ -29,6 +29,20 @@ def write_tables(folder, n):
     pl.DataFrame(ends).write_parquet(folder / "edges.parquet")
 
 
+def write_heavy_tailed(folder, n):
+    """Mean degree 100, with lognormal degree weights and outcomes that rise with degree."""
+    rng = np.random.default_rng(0)
+    ids, weight = rng.integers(-(2**63), 2**63 - 1, n), rng.lognormal(0, 1.2, n)
+    folder.mkdir()
+    units = {"unit": ids, "z": rng.integers(0, 2, n), "y": np.log(weight) + rng.normal(size=n)}
+    pl.DataFrame(units).write_parquet(folder / "units.parquet")
+    ends = {
+        end: rng.permutation(ids.repeat(rng.multinomial(50 * n, weight / weight.sum())))
+        for end in ("source", "target")
+    }
+    pl.DataFrame(ends).write_parquet(folder / "edges.parquet", compression="uncompressed")
+
+
 def tables(folder):
     return [pl.read_parquet(folder / f"{name}.parquet").rechunk() for name in ("units", "edges")]
 
@@ -207,6 +221,7 @@ def refusal(folder, hops):
 
 
 CURVE = [step / 20 for step in range(21)]
+REGRESSION = {"adjust": "regression", "variance": "linear"}
 CASES = {
     "Polars neighbour counts": polars_counts,
     "point estimate": lambda folder: ours(*tables(folder), variance=None),
@@ -226,6 +241,12 @@ CASES = {
     "from Parquet, ten times the size": lambda folder: scanned(folder / "large"),
     "contrast, 10,000 units": lambda folder: contrast(folder / "small"),
     "statspai, 10,000 units": lambda folder: statspai_contrast(folder / "small"),
+    "heavy tails": lambda folder: ours(*tables(folder / "heavy"), variance=None),
+    "heavy tails, linear": lambda folder: ours(*tables(folder / "heavy"), variance="linear"),
+    "heavy tails, regression": lambda folder: ours(*tables(folder / "heavy"), **REGRESSION),
+    "heavy tails, regression, a tenth": lambda folder: ours(
+        *tables(folder / "tenth"), **REGRESSION
+    ),
     "groups of 10,000": groups,
     "everyone": lambda folder: groups(folder, everyone=True),
     "analyze, mean degree 30": readout,
