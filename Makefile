@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 INSTALL := $(PYTHON) -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test setup lint java spark-versions lowest-versions bench coverage paper-figure
+.PHONY: demo test setup lint java spark-versions lowest-versions bench coverage precision paper-figure
 
 demo: .venv/has-core
 	.venv/bin/polars-offpolicy demo

@@ -60,7 +60,7 @@ one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(
 
 \item{experiment}{Keys of separate experiments, each with its own assignment.}
 
-\item{sample_weight}{Each row's weight in the average.}
+\item{sample_weight}{Each row's weight in the average, or \code{\link[=Precision]{Precision()}}.}
 
 \item{level}{The confidence level.}
 

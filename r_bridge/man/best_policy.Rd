@@ -51,16 +51,19 @@ budget the largest share treated.}
 
 \item{order}{1, which assumes that the effects of different treatments add up, or \code{"own"}.}
 
-\item{sample_weight}{Each row's weight in the average.}
+\item{sample_weight}{Each row's weight in the average, or \code{\link[=Precision]{Precision()}}.}
 
-\item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot; \code{"none"} is
-the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
+\item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot;
+\code{"regression"} also regresses out features of the network and the \code{covariates}, and without a
+network is the difference in means or Lin's estimator; \code{"none"} is the plain weighted mean;
+\code{"hajek"} divides by the mean weight.}
 
 \item{covariates}{What was measured before treatment, to regress out of the outcome: columns, a
 one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
 
-\item{variance}{\code{"hac"} is close to exact but not guaranteed; \code{"jackknife"} and \code{"bound"} are
-conservative; \code{NULL} gives point estimates only.}
+\item{variance}{\code{"hac"} is close to exact but not guaranteed; so is \code{"linear"}, which at order 1
+is fast and reliable on dense networks too; \code{"jackknife"} and \code{"bound"} are conservative;
+\code{NULL} gives point estimates only.}
 
 \item{level}{The confidence level.}
 

@@ -49,16 +49,18 @@ other segments still count.}
 
 \item{experiment}{Keys of separate experiments, each with its own assignment.}
 
-\item{sample_weight}{Each row's weight in the average.}
+\item{sample_weight}{Each row's weight in the average, or \code{\link[=Precision]{Precision()}}.}
 
-\item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot; \code{"none"} is
-the exactly unbiased weighted mean; \code{"hajek"} divides by the mean weight.}
+\item{adjust}{\code{"center"} centres the outcome, which usually cuts the variance a lot;
+\code{"regression"} also regresses out features of the network and the \code{covariates}, and without a
+network is the difference in means or Lin's estimator; \code{"none"} is the plain weighted mean;
+\code{"hajek"} divides by the mean weight.}
 
 \item{covariates}{What was measured before treatment, to regress out of the outcome: columns, a
 one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
 
 \item{variance}{\code{"hac"} is close to exact but not guaranteed; \code{"jackknife"} and \code{"bound"} are
-conservative.}
+conservative. \code{"linear"} serves \code{null = "own"} against \code{order = 1}.}
 
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
 an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it

@@ -51,7 +51,7 @@ other segments still count.}
 
 \item{experiment}{Keys of separate experiments, each with its own assignment.}
 
-\item{sample_weight}{Each row's weight in the average.}
+\item{sample_weight}{Each row's weight in the average, or \code{\link[=Precision]{Precision()}}.}
 
 \item{covariates}{What was measured before treatment, to regress out of the outcome: columns, a
 one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
