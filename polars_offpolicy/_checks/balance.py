@@ -29,6 +29,10 @@ _REMEDIES = {
         "If it was measured after treatment, it biases the estimate: use its value from before "
         f"the experiment, or leave {arg('sample_weight')} out"
     ),
+    "groups": (
+        "If it was measured after treatment, no policy can read it, and the groups' values are "
+        f"biased: take {arg('groups')} from before the experiment"
+    ),
     "outcome": (
         "The arms then average over different units, which biases the estimate. If "
         f"{NULL} means zero, fill it; otherwise take whether it is observed as an outcome too"
@@ -44,7 +48,10 @@ _REMEDIES = {
 def check_balance(observed: Observed) -> Iterator[Finding]:
     """A finding for each covariate, the sample weight, each uneven policy and missing outcome."""
     question, table, design = observed.question, observed.table, observed.design
-    for columns in (question.covariates, [each for each in [question.sample_weight] if each]):
+    for role in ("covariates", "sample_weight", "groups"):
+        # Without an outcome, nothing reads the covariates.
+        is_read = bool(table.outcomes) or role != "covariates"
+        columns = [each for each in question.needed if each.role == role and is_read]
         for column in columns:
             series = table.data[column.key]
             evidence = _evidence(

@@ -22,7 +22,7 @@ _GLANCE = 1000
 def check_leaks(observed: Observed) -> Iterator[Finding]:
     """Adjusting for either leaves no effect to find. Only a leak gives a finding."""
     question, table = observed.question, observed.table
-    for column in question.covariates:
+    for column in question.covariates if table.outcomes else ():
         series = table.data[column.key]
         if follows_treatment(observed.design, series, column.expression.meta.root_names()):
             yield leaked_treatment(column)

@@ -10,13 +10,14 @@ import polars as pl
 from polars_offpolicy._arrays import Ints
 from polars_offpolicy._checks.finding import Finding
 from polars_offpolicy._designs.protocol import Randomization
-from polars_offpolicy._errors import counted
+from polars_offpolicy._errors import OffPolicyWarning, counted
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import exact_column
 
 _WINDOW = 50_000
 _PATTERN = 200
 _FEWEST = 20
+_COPIES = 0.8
 _DEVIATIONS = 5
 _COINCIDENCE = np.log(1e-9)
 
@@ -63,7 +64,31 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
             "intervals are then far too narrow. If that column is what was randomized, use "
             f"{api('Clustered')} with it, or aggregate to one row for each of its values."
         )
-        yield Finding("clustered assignment", name, passed=False, advice=advice, spoils=True)
+        yield Finding("repeated rows", name, passed=False, advice=advice, spoils=True)
+
+
+def check_copies(design: Randomization) -> Iterator[Finding]:
+    """Without `unit`, a long table's copies of a unit would count as separately randomized."""
+    table, group = design.table, design.influence.set_of
+    if (
+        table.ids is not None
+        or not table.question.by
+        or group is None
+        or design.first_unit is not None
+    ):
+        return
+    rows = pl.DataFrame({"group": group, "segment": table.segments.codes, "treated": table.treated})
+    parts = rows.group_by("group", "segment").agg(pl.len(), pl.col("treated").sum())
+    mixed = parts.filter(pl.col("len") > 1).drop("segment")
+    if mixed.height >= _FEWEST and (share := mixed.is_duplicated().sum() / mixed.height) > _COPIES:
+        advice = (
+            f"The segments of {arg('by')} repeat the same groups with the same treatments, as a "
+            f"long table of metrics does. Without {arg('unit')} each row counts as another unit, "
+            f"which multiplies effects. Give {arg('unit')}, the id column."
+        )
+        yield Finding(
+            "repeated rows", "by", share, np.nan, False, advice, True, None, OffPolicyWarning
+        )
 
 
 def _has_runs(treated: Ints) -> bool:

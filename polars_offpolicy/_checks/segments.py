@@ -78,7 +78,11 @@ def judge_segments(
     for each in shares:
         yield _narrowed(each, own, spoils)
     yield Finding.of("segment shares", subject, verdict, advice, spoils)
-    lacking = np.any([(each == 0) | (each == count) for each in in_arm], axis=0)
+    # A segment in which an empty arm is likelier than this has too few degrees of freedom anyway.
+    seen_in, stated_in = np.transpose(in_arm), np.transpose(in_arm) - own.total
+    empty = np.where(seen_in == 0, 1 - stated_in / count[:, None], stated_in / count[:, None])
+    is_empty = (seen_in == 0) | (seen_in == count[:, None])
+    lacking = (is_empty & (empty ** count[:, None] < FALSE_ALARM)).any(axis=1)
     if (lacking := lacking & is_unlikely & ~spoils).any():
         advice = (
             f"An arm is empty{segments.place(lacking)}, so there is nothing to compare. Pool "

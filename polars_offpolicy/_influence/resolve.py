@@ -6,19 +6,15 @@ from dataclasses import replace
 
 import polars as pl
 
-from polars_offpolicy._arrays import Ints
-from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
+from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.network import Experiments, ResolvedNetwork, resolve
 from polars_offpolicy._influence.sets import Sets
-from polars_offpolicy._parts import arg
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy._table.ids import matchable
 from polars_offpolicy._table.table import Table
-
-_FEWEST_COPIES, _MOST_COPIES = 20, 0.8
 
 
 def network_of(table: Table) -> ResolvedNetwork | None:
@@ -38,10 +34,7 @@ def influence_sets(table: Table, network: ResolvedNetwork | None) -> Sets:
         return network.sets
     if table.question.influence is None:
         return Sets.singletons(table.n_units)
-    group = table.groups(table.question.influence_groups)
-    if table.ids is None and table.question.by and table.segments.codes is not None:
-        _warn_of_copies(table, group, table.segments.codes)
-    return Sets.of_groups(group)
+    return Sets.of_groups(table.groups(table.question.influence_groups))
 
 
 def experiments_of(table: Table) -> Experiments | None:
@@ -60,19 +53,6 @@ def refuse_outsiders(table: Table, outside: pl.DataFrame) -> None:
     if len(members):
         members = members.unique().sort()
         raise faults.outsiders(str(table.question.unit), Faulty(len(members), members))
-
-
-def _warn_of_copies(table: Table, group: Ints, segment: Ints) -> None:
-    """Without `unit`, a long table's copies of a unit would count as separately randomized."""
-    rows = pl.DataFrame({"group": group, "segment": segment, "treated": table.treated})
-    parts = rows.group_by("group", "segment").agg(pl.len(), pl.col("treated").sum())
-    mixed = parts.filter(pl.col("len") > 1).drop("segment")
-    if mixed.height >= _FEWEST_COPIES and mixed.is_duplicated().mean() > _MOST_COPIES:  # type: ignore[operator]
-        warn(
-            f"The segments of {arg('by')} repeat the same groups with the same treatments, as a "
-            f"long table of metrics does. Without {arg('unit')} each row counts as another unit, "
-            f"which multiplies effects. Give {arg('unit')}, the id column."
-        )
 
 
 def _resolved(table: Table, network: Network, prepared: ResolvedNetwork | None) -> ResolvedNetwork:

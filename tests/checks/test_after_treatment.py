@@ -140,3 +140,10 @@ def test_the_aggregation_refuses_a_policy_that_reads_the_treatment():
     weight = Z.offpolicy.weight(design=0.5, target=RAMP)
     with pytest.raises(pl.exceptions.InvalidOperationError, match="target reads the treatment"):
         units().group_by("group").agg(weight)
+
+
+def test_a_policy_cannot_read_what_treatment_decides():
+    table = units().with_columns(active=pl.col("y") > 0.5)
+    with pytest.warns(op.DesignMismatchWarning, match="`groups` column 'active'"):
+        best = op.best_policy(table, "y", "z", design=0.5, groups="active", budget=0.3)
+    assert not best.value["reliable"][0]

@@ -135,3 +135,9 @@ def test_a_sample_of_the_ties_finds_clustering(monkeypatch):
     monkeypatch.setattr("polars_offpolicy._checks.clustering._ENOUGH_TIES", 4000)
     assert_flagged(units(op.Clustered(pl.lit(GROUP), 0.5)), "far more often", **NETWORK)
     assert_right(units(), **NETWORK)
+
+
+def test_a_long_table_without_its_unit():
+    table = pl.concat(units().with_columns(metric=index) for index in range(2))
+    assert_flagged(table, "Give `unit`", [False, False], by="metric", **GROUPS)
+    assert_right(table, by="metric", unit="id", **GROUPS)
