@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from polars_offpolicy._checks.finding import report
 from polars_offpolicy._decisions.allocation import allocate
 from polars_offpolicy._decisions.groups import PolicyGroups
 from polars_offpolicy._engine.evaluate import Evaluator
@@ -152,6 +153,8 @@ def best_policy(
     with np.errstate(all="ignore"):
         prepared = prepare(frame, replace(question, needed=tuple(columns.needed)))
         policy_groups = PolicyGroups(prepared.design, keys, price)
+        prepared.findings.append(policy_groups.balance(prepared.design))
+        report(prepared.findings[-1:])
         found = allocate(Evaluator(prepared), policy_groups, float(budget))
     return BestPolicy(found.groups, found.value, policy_groups.expression(found.probability))
 

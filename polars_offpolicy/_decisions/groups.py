@@ -7,7 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._arrays import Floats, first_of
+from polars_offpolicy._arrays import Floats, first_of, take
+from polars_offpolicy._checks.evidence import FALSE_ALARM, Verdict
+from polars_offpolicy._checks.finding import Finding
+from polars_offpolicy._checks.observed import Observed, Places
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._parts import NULL, arg
@@ -54,6 +57,22 @@ class PolicyGroups:
             self.cost: Floats = np.bincount(codes, costs[randomized]) * 1.0
         else:
             self.cost = cost * self.size
+
+    def balance(self, design: Randomization) -> Finding:
+        """Groups that were fixed before treatment have the treated shares that the design gives."""
+        group = take(self.of_unit, design.first_unit)
+        sums = Observed(design).sums(
+            (group >= 0) * 1.0, Places(None, group.clip(0), len(self.size))
+        )
+        verdict, advice = Verdict.of_each(sums, FALSE_ALARM), ""
+        if not verdict.passed:
+            advice = (
+                f"The treated share contradicts {arg('design')} in some of {arg('groups')} "
+                f"({self._named(np.flatnonzero(verdict.failed))}). If treatment affects the "
+                "groups, no policy can be based on them: use columns from before the experiment. "
+                f"If the probability differed by group, give it as a column in {arg('design')}."
+            )
+        return Finding.of("balance", "groups", verdict, advice, np.array([not verdict.passed]))
 
     def expression(self, probability: Floats) -> pl.Expr:
         """Each row's probability, and null for a group that the experiment did not have."""

@@ -143,9 +143,11 @@ class DerivedRows:
 
     def _part(self, terms: tuple[Term, ...], whole: Weight) -> Weight:
         """The weight of some terms on the rows of `whole`. Targets share their common parts."""
-        key = (id(whole.possible), *map(_identity, terms))
+        key = (bool(whole.terms), id(whole.possible), *map(_identity, terms))
         if key not in self._parts:
-            self._parts[key] = self._weigher.weigh(terms, "A part of this ratio", part_of=whole)
+            # A policy less itself has settled no rows, so its baseline chooses its own.
+            settled = whole if whole.terms else None
+            self._parts[key] = self._weigher.weigh(terms, "A part of this ratio", part_of=settled)
             if whole.terms:
                 self._parts[key].possible = whole.possible
         return self._parts[key]

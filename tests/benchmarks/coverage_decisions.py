@@ -34,14 +34,14 @@ def _cells(name, population, design, draws):
     appetite, price, eager = rng.gamma(4, 1, N), rng.gamma(10, 1, N), rng.random(N)
 
     def outcomes(z):
-        """All are of order 1, and compliers differ from the others."""
+        """All are of order 1, and always-takers differ much from compliers."""
         orders = 3 + appetite + sim.outcomes(z)
         found = {"orders": orders, "revenue": price * orders - 4 * z}
         for strength in (0.7, 0.2, 0.12):
             took = (eager < 0.1) | ((eager < 0.1 + strength) & (z == 1))
             found |= {
                 f"took {strength}": took * 1.0,
-                f"y {strength}": appetite + (1 + eager) * took,
+                f"y {strength}": appetite + 9 * (eager < 0.1) + (1 + eager) * took,
             }
         return found
 

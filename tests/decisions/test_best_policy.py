@@ -52,6 +52,14 @@ def test_it_finds_the_hubs_whose_spillover_outweighs_a_small_direct_effect():
     assert best.value["conf_low"].item() < truth < best.value["conf_high"].item()
 
 
+def test_groups_that_treatment_moves_are_not_trusted(shop):
+    is_active = pl.col("revenue") > pl.col("revenue").median()
+    units, given = shop
+    with pytest.warns(op.DesignMismatchWarning, match="treatment affects the groups"):
+        best = op.best_policy(units, "y", "z", **given, groups=is_active, budget=0.5)
+    assert not best.value["reliable"].item()
+
+
 def test_nobody_is_treated_when_treatment_harms(shop):
     units, given = shop
     best = op.best_policy(units, -pl.col("y"), "z", **given, groups="band", budget=0.5)

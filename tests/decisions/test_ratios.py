@@ -168,6 +168,15 @@ def test_several_arms_and_two_stages(shop):
             op.best_policy(drawn, "y", "z", design=design, groups="band", budget=1)
 
 
+def test_a_curve_of_lifts_passes_its_baseline_when_a_unit_is_not_identified():
+    design = op.Blocked(pl.col("unit") // 2)
+    units = op.simulate.experiment(400, design=design, noise=1).units.with_columns(pl.col("y") + 9)
+    mate = op.Influence.from_edges(pl.DataFrame({"source": [0], "target": [1]}), directed=True)
+    asked = {"design": design, "unit": "unit", "influence": mate, "order": 1, "baseline": 0.2}
+    lifts = estimates(units, "y", **asked, target=[0.2, 0.8], relative=True)
+    assert lifts == pytest.approx([0, estimates(units, "y", **asked, target=0.8, relative=True)[0]])
+
+
 def test_refusals(shop):
     units, given = shop
     with pytest.raises(op.OffPolicyError, match="baseline=0"):
