@@ -190,8 +190,8 @@ class ArmsRandomization(Randomization):
     def _refuse(self, *_: object) -> NoReturn:
         raise needs_two_arms("This analysis", self.table.question.arms)
 
-    probability = cached_property(_refuse)  # type: ignore[assignment]
-    drawn = layout = _refuse
+    probability = cached_property(_refuse)
+    drawn = layout = _refuse  # type: ignore[assignment]
 
 
 def at_arms(matrix: Floats, arm: Ints) -> Floats:

@@ -37,8 +37,10 @@ class StageDraws(BlockDraws):
         # An average that reaches only some of an arm's groups sees only part of its count.
         self._part = (1 - np.sqrt(1 - seen / groups)) / seen / np.bincount(self._own)[self._own]
         # Each arm loses a degree of freedom, where the variance allows for one in all.
-        self._scale = np.sqrt((1 - 1 / stages.n_groups.sum(axis=1)[experiment]) / (1 - 1 / groups))
+        self._inflation = np.sqrt(
+            (1 - 1 / stages.n_groups.sum(axis=1)[experiment]) / (1 - 1 / groups)
+        )
 
     def without_counts(self, values: Floats, treated: Flags) -> Floats:
         totals = sums_by(self._arm, values, self._arm.max() + 1)[self._arm]
-        return (values - totals * self._part[:, None]) * self._scale[:, None]
+        return (values - totals * self._part[:, None]) * self._inflation[:, None]

@@ -24,6 +24,7 @@ from polars_offpolicy._weights.tails import approximate_moments
 from polars_offpolicy._weights.weight import Moments, Weight
 
 _TREATED = Exposure(own=1)
+_HIGHEST_BY_POWERS = 2  # sums of powers are many times faster, but above this they cancel badly
 
 
 class ArmsWeight(Weight):
@@ -140,9 +141,9 @@ class ArmsWeight(Weight):
         sets, degree = self.design.sets, term.degree
         if term.alone or self.design.largest_set == 1:
             return Scaled(1 + own)
-        if degree == 1:
-            others = sets.sum(member) - member
-            return Scaled((1 + own) * (1 + others) if term.own_is_free else 1 + own + others)
+        if degree is not None and degree <= _HIGHEST_BY_POWERS:
+            others = _elementary([sets.sum(member**k) - member**k for k in range(1, degree + 1)])
+            return Scaled(sum(others) + own * sum(others if term.own_is_free else others[:-1]))
 
         def series(g: Floats, is_free: bool) -> Series:
             values = np.zeros((len(g), (degree or 0) + 1, 1))
@@ -156,6 +157,14 @@ class ArmsWeight(Weight):
     @cached_property
     def _own_entries(self) -> Ints:
         return self.design.sets.own_entries()
+
+
+def _elementary(power_sums: Sequence[Floats]) -> list[Values]:
+    """The elementary symmetric polynomials from degree 0 up, by Newton's identities."""
+    found: list[Values] = [1.0]
+    for k in range(1, len(power_sums) + 1):
+        found.append(sum((-1) ** i * found[-1 - i] * power_sums[i] for i in range(k)) / k)
+    return found
 
 
 def _order(term: Term) -> float:

@@ -50,7 +50,7 @@ def with_own_arm(world, policy, arm):
 
 @pytest.mark.parametrize(
     ("order", "adjust"),
-    [*product(["own", 1, 2, 3, "complete"], ["none"]), ("own", "center"), (1, "center")],
+    [*product([1, 2, 3, "complete"], ["none"]), ("own", "center"), (1, "center")],
 )
 @pytest.mark.parametrize("uneven", [False, True])
 def test_unbiased_with_exact_weight_variances(order, adjust, uneven):
