@@ -59,5 +59,5 @@ def _one_way_ties(observed: Observed) -> tuple[Ints, Ints]:
         is_split = (size[block] >= _LARGE_BLOCK) & (design.blocks.draws.shape[1] == 1)
         code = np.where(is_split, len(size) + np.arange(len(block)), block)
         draw, draws = take(code, draw), draws.merged(code)
-    apart = draws.find(source, draw[target]) < 0
+    apart = draws.find(positions(draws.set_of, draws.n_sets)[source], draw[target]) < 0
     return source[apart], target[apart]

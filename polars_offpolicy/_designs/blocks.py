@@ -63,7 +63,7 @@ class Blocks:
             replace(self, draws=draws[:, None], probabilities=prior[:, None])
             for draws, prior in zip(self.draws.T, self.probabilities.T, strict=True)
         )
-        logs = [each.log_probability(block, seen, treated) for each in alone]  # type: ignore[arg-type]
+        logs = [each.log_probability(block, seen, treated) for each in alone]
         posterior = np.nan_to_num(softmax(np.stack(logs, axis=1), axis=1))
         bounds = posterior.cumsum(axis=1)[:, :-1]
         means = self.draws - treated[:, None] if self.fixed else self.draws * rest[:, None]

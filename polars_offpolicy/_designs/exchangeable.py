@@ -62,7 +62,7 @@ class ExchangeableRandomization(Randomization):
         block, count = self.blocks.of_unit, len(self.blocks.size)
         observed = take(self.table.treated, self.first_unit)
         fixed = fixed | (block == count - 1)
-        seen, seen_treated = (np.bincount(block, x, count) for x in (fixed, fixed & observed))
+        seen, seen_treated = (np.bincount(block, x, count) * 1.0 for x in (fixed, fixed & observed))
         free = np.flatnonzero(~fixed)
         free_block, sizes = block[free], self.blocks.size - seen
         free_counts, mean_count = self._free_counts(seen, seen_treated)
