@@ -1,12 +1,12 @@
 PYTHON := .venv/bin/python
 INSTALL := $(PYTHON) -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test setup lint java spark-versions lowest-versions bench coverage precision paper-figure
+.PHONY: demo docs docs-serve docs-refresh test setup lint java spark-versions lowest-versions bench coverage precision paper-figure
 
 demo: .venv/has-core
 	.venv/bin/polars-offpolicy demo
 
-test: setup lint
+test: setup lint docs
 	$(PYTHON) -m pytest -n 2 --dist loadfile
 	$(MAKE) r-test
 
@@ -18,6 +18,17 @@ lint: .venv/has-dev
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
 	.venv/bin/lint-imports --no-cache
+
+docs: .venv/has-docs
+	NO_MKDOCS_2_WARNING=1 $(PYTHON) -m mkdocs build --strict
+
+# Browsers allow the search only on a site that is served.
+docs-serve: .venv/has-docs
+	NO_MKDOCS_2_WARNING=1 $(PYTHON) -m mkdocs serve
+
+# Rewrite the output that the pages show, wherever the examples now print something else.
+docs-refresh: .venv/has-dev
+	$(PYTHON) -m pytest tests/test_docs.py --refresh-docs
 
 # Spark needs Java. Without it, and without the right to install it, its tests are skipped.
 java:
@@ -59,8 +70,12 @@ $(PYTHON):
 	$(INSTALL) -e .
 	touch $@
 
-.venv/has-dev: pyproject.toml constraints.txt | $(PYTHON)
-	$(INSTALL) -e ".[db,dev,files,plot,spark]"
+.venv/has-docs: pyproject.toml constraints.txt | $(PYTHON)
+	$(INSTALL) -e ".[docs,spark]"
 	touch $@ .venv/has-core
+
+.venv/has-dev: pyproject.toml constraints.txt | $(PYTHON)
+	$(INSTALL) -e ".[db,dev,docs,files,plot,spark]"
+	touch $@ .venv/has-core .venv/has-docs
 
 include r_bridge/r.mk

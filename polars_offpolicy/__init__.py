@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from polars_offpolicy._plot import plot
     from polars_offpolicy._read import read, read_edges
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Analysis",
     "Arms",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
@@ -22,8 +22,12 @@ from polars_offpolicy._calls.transport import curve, transport
 from polars_offpolicy._calls.vcov import vcov
 from polars_offpolicy._calls.weights import weights
 from polars_offpolicy._decisions.multiplicity import adjust_p
+from polars_offpolicy._plot import plot
 from polars_offpolicy._result.brief import summary
 from polars_offpolicy._weights.expression import weight, weight_variance
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class _Namespace:
@@ -31,11 +35,15 @@ class _Namespace:
         self._subject = subject
 
 
-def _method(function: Callable[..., Any]) -> Callable[..., Any]:
+def _method(
+    function: Callable[Concatenate[Any, _Arguments], _Result],
+) -> Callable[Concatenate[_Namespace, _Arguments], _Result]:
     """A function as a method that fills its first argument, keeping its help and signature."""
 
     @functools.wraps(function)
-    def method(self: _Namespace, *arguments: Any, **options: Any) -> Any:
+    def method(
+        self: _Namespace, /, *arguments: _Arguments.args, **options: _Arguments.kwargs
+    ) -> _Result:
         return function(self._subject, *arguments, **options)
 
     method.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
@@ -63,12 +71,7 @@ class FrameNamespace(_Namespace):
     vcov = _method(vcov)
     adjust_p = _method(adjust_p)
     summary = _method(summary)
-
-    def plot(self, *arguments: Any, **options: Any) -> Any:
-        """An Altair chart of a result; see `polars_offpolicy.plot`."""
-        from polars_offpolicy._plot import plot
-
-        return plot(self._subject, *arguments, **options)
+    plot = _method(plot)
 
 
 @pl.api.register_expr_namespace("offpolicy")

@@ -19,6 +19,11 @@ class Options:
         max_work: The most inner-loop steps that one pass may take.
         max_members: The most members that expanded influence sets may hold in all.
         progress: Show a bar on a terminal's standard error during long passes.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> op.options.progress
+        True
     """
 
     max_work: float = 5e10

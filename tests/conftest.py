@@ -9,6 +9,12 @@ settings.load_profile("quick")
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--refresh-docs", action="store_true", help="rewrite the output that the manual shows"
+    )
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public data sets, which sits beside the checkout and is never committed."""

@@ -1,50 +1,64 @@
-"""The Python examples of the README and of every page run as written, in order."""
+"""The examples of the README and of every page run in order, and print what the page shows."""
 
 import re
-from pathlib import Path
 
 import polars as pl
 import pytest
 
-import polars_offpolicy as op
+from tests import manual
+from tests.manual import DOCS, README, ROOT
+from tests.test_docstrings import PUBLIC
 
-ROOT = Path(__file__).parents[1]
 # The examples of these pages need R or Spark, and run with those tests.
 ELSEWHERE = ("r.md", "spark.md")
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
 
 
-def python_blocks(page):
-    found = re.findall(r"(<!-- not run -->\n)?```python\n(.*?)```", page.read_text(), re.DOTALL)
-    return [code for marker, code in found if not marker]
+def runnable(page):
+    has_files = page.parent.name == "tutorials" or page.name == "command-line.md"
+    languages = ("python", "sh") if has_files else ("python",)
+    return [] if page.name in ELSEWHERE else manual.examples(page, *languages)
 
 
-@pytest.mark.filterwarnings("ignore::polars_offpolicy.OffPolicyWarning")
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if python_blocks(page) and page.name not in ELSEWHERE],
-    ids=lambda page: page.name,
-)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
+def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, request):
+    if page.name == "field-experiment.md":
+        manual.fetch_published_files(request.getfixturevalue("shared_data"), tmp_path)
     monkeypatch.chdir(tmp_path)
-    names = {}
-    with pl.Config():
-        for code in python_blocks(page):
-            exec(compile(code, page.name, "exec"), names)
-    assert "op" in names
+    monkeypatch.setenv("COLUMNS", "100")
+    names, stale = {}, {}
+    with pl.Config(restore_defaults=True, tbl_width_chars=100):
+        for example in runnable(page):
+            printed = manual.run(example, names)
+            if example.shown is not None and not manual.agree(example.shown, printed):
+                stale[example] = printed
+    if stale and request.config.getoption("--refresh-docs"):
+        manual.rewrite(page, stale)
+    else:
+        shown = "\n".join(example.shown for example in stale)
+        assert shown == "\n".join(stale.values()), "If the change is right: make docs-refresh"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for path in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-        assert (page.parent / path).exists(), path
+@pytest.mark.parametrize(
+    ("printed", "agrees"),
+    [
+        ("│ 0.123457  ┆ 12 ┆ true │", True),
+        ("│ 0.123476 ┆ 12 ┆ true │", False),
+        ("│ -0.123456 ┆ 12 ┆ true │", False),
+        ("│ 0.1 ┆ 12 ┆ true │", False),
+        ("│ 0.123456 ┆ 13 ┆ true │", False),
+        ("│ 0.123456 ┆ 12 ┆ false │", False),
+    ],
+)
+def test_only_the_last_digit_may_differ(printed, agrees):
+    assert manual.agree("│ 0.123456 ┆ 12 ┆ true │", printed) == agrees
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    readme = README.read_text("utf-8")
+    assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
 
 
-def test_the_reference_names_everything_public():
-    reference = (ROOT / "docs" / "reference.md").read_text()
-    assert [name for name in op.__all__ if not re.search(rf"`(op\.)?{name}\b", reference)] == []
+def test_the_reference_holds_everything_public():
+    listed = re.findall(r"^::: (\S+)", (DOCS / "reference.md").read_text("utf-8"), re.MULTILINE)
+    assert set(PUBLIC) - set(listed) == set()

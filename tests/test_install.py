@@ -1,4 +1,4 @@
-"""Installed outside the checkout, the package runs the README's example."""
+"""Installed outside the checkout, the package runs the README's examples."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.test_docs import ROOT, python_blocks
+from tests.manual import README, ROOT, examples
 
 
 def run(*command, **options):
@@ -41,10 +41,10 @@ print(lookup.__file__, lookup.Lookup(pl.Series([1, 10**9]), None).n_distinct)"""
 
 
 @pytest.mark.parametrize("source", [wheel, git_url])
-def test_the_readme_example_runs_from_an_install(source, tmp_path):
+def test_the_readme_examples_run_from_an_install(source, tmp_path):
     site = tmp_path / "site"
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, source(tmp_path))
-    code = python_blocks(ROOT / "README.md")[0] + "print(op.__file__)"
+    code = "".join(each.code for each in examples(README, "python")) + "print(op.__file__)"
     environment = {**os.environ, "PYTHONPATH": str(site)}
     if source is git_url:
         # As on a read-only install with no home: there is nowhere to keep compiled code.

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from polars_offpolicy._calls.transport import transport
 from polars_offpolicy._checks.finding import report
 from polars_offpolicy._decisions.allocation import allocate
 from polars_offpolicy._decisions.groups import PolicyGroups
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError, counted
@@ -47,6 +49,14 @@ class BestPolicy:
             and its `share_treated`. The winner's `estimate` tends to be too high. The interval
             and the p-value allow for that, as they hold for all candidate policies at once.
         policy: An expression for each row's probability, to use as a `target` or for a rollout.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> units = op.simulate.experiment(2000, noise=1).units
+        >>> is_new = pl.col("unit") < 500
+        >>> best = op.best_policy(units, "y", "z", design=0.5, groups=is_new, budget=0.25)
+        >>> rollout = units.with_columns(probability=best.policy)
     """
 
     groups: pl.DataFrame
@@ -54,7 +64,11 @@ class BestPolicy:
     policy: pl.Expr
 
     def plot(self, **options: Any) -> alt.TopLevelMixin:
-        """Each group's effect per unit of cost, best first. The options are those of `plot`."""
+        """An Altair chart of each group's effect per unit of cost. It needs the `plot` extra.
+
+        Args:
+            **options: Those of `polars_offpolicy.plot`, such as `title`.
+        """
         from polars_offpolicy._plot import plot
 
         return plot(self.groups, **options)
@@ -71,6 +85,7 @@ class BestPolicy:
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def best_policy(
     frame: pl.DataFrame | pl.LazyFrame,
     outcome: IntoColumn,

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from polars_offpolicy._calls.transport import transport
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._frames import accepts_tables
@@ -30,6 +32,7 @@ from polars_offpolicy._trust.wider import IntoWider, widen
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def diagnose(
     frame: Frame,
     treatment: IntoColumn,
@@ -57,8 +60,9 @@ def diagnose(
     Args:
         outcome: Only for its missing rows and its rarity, which count as in `transport`.
         order: One order, or a list of them to compare.
-        wider: What the omitted distance is measured against, as in `sensitivity`.
-        wider_order: The order on a larger influence, as in `sensitivity`.
+        wider: The model that the omitted distance is measured against: a higher order, "complete",
+            or a larger influence.
+        wider_order: The order on a larger influence. By default `order`, or 1 for "own".
         outcome_bound: The largest absolute outcome, for the variance bounds.
 
     The other arguments are those of `transport`.
@@ -70,6 +74,17 @@ def diagnose(
         `n_effective`, `variance_bound`, `variance_bound_unitwise`, the `df` and `reliable` of
         `transport`, and the range of reliable targets, `supported_low` to `supported_high`.
         With "auto" among the orders, `complete_share` is the share of units at complete order.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Section 4 and Theorem 5.1.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(2000, noise=1)
+        >>> asked = {"design": 0.5, "unit": "unit", "influence": sim.influence}
+        >>> op.diagnose(sim.units, "z", target=1, order=[1, 4], **asked)["reliable"].to_list()
+        [True, False]
     """
     given: list[Any] = list(order) if is_several(order) else [order]  # type: ignore[arg-type]
     if not given:

@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from polars_offpolicy._calls.transport import transport
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
@@ -42,6 +44,7 @@ _ORDERS_FOR_COMPLETE = 2
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def order_test(
     frame: Frame,
     outcome: IntoColumns,
@@ -62,14 +65,27 @@ def order_test(
 ) -> Frame:
     """Test that the order is at most `null`, from the shape of the policy curve at the design.
 
-    `null="own"` tests for any spillover, and `null=1` for curvature. It is a Wald test that the
-    curve's derivatives above `null`, up to `order`, are zero; for "own" the first is the indirect
-    effect. `order="complete"` tests the next two, and `order="auto"` the next one with the weights
-    of `check`, which keep hubs from drowning it. The other arguments are those of `transport`.
+    It is a Wald test that the curve's derivatives above `null`, up to `order`, are zero. Effects
+    that cancel across units pass unnoticed.
+
+    Args:
+        null: The order under the null hypothesis. "own" tests for any spillover, starting from the
+            indirect effect, and 1 tests whether the curve bends.
+        order: The highest order to look at. "complete" tests the next two above `null`. "auto"
+            tests the next one with the weights of `check`, which keep hubs from drowning it.
+
+    The other arguments are those of `transport`.
 
     Returns:
-        A row for each key and outcome, with the chi-square `statistic`, its `df`, and the
-        `p_value` of `statistic / df` under F(`df`, `df_denominator`).
+        A row for each key and outcome, with the chi-square `statistic`, its `df`, the `p_value` of
+        `statistic / df` under F(`df`, `df_denominator`), `reliable`, `n` and `n_dropped`.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(2000, noise=1)
+        >>> asked = {"design": 0.5, "unit": "unit", "influence": sim.influence}
+        >>> op.order_test(sim.units, "y", "z", null="own", order=1, **asked)["p_value"][0] < 0.01
+        True
     """
     question = ask(
         frame,

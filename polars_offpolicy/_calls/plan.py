@@ -14,8 +14,10 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Ints
+from polars_offpolicy._calls.transport import transport
 from polars_offpolicy._designs.clustered import Clustered
 from polars_offpolicy._designs.sampling import takes_share, whole
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._errors import (
     DesignMismatchWarning,
     OffPolicyError,
@@ -69,6 +71,7 @@ _NOISE = pl.int_range(pl.len()).cast(pl.Float64).alias("noise")
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def plan(
     frame: Frame,
     *,
@@ -122,6 +125,14 @@ def plan(
         A row for each design, outcome, estimand and target, with the design's `probability`,
         its `risk`, whether it is the `best`, the `variance_bound`, the simulated `std_error`,
         minimum detectable effect `mde` and `coverage`, and `df` and `reliable`.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> units = pl.DataFrame({"unit": range(500)})
+        >>> found = op.plan(units, target=1, baseline=0, design=[0.1, 0.5], draws=0)
+        >>> found.filter("best")["probability"].item()
+        0.5
     """
     question_for = partial(
         ask,

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import get_args
 
+from polars_offpolicy._calls.transport import transport
 from polars_offpolicy._decisions.exact_test import RESULTS, Null, randomization_tests
 from polars_offpolicy._designs.sampling import whole
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import require_choice
 from polars_offpolicy._frames import accepts_tables
@@ -20,6 +22,7 @@ _FEWEST_DRAWS = 19
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def randomization_test(
     frame: Frame,
     outcome: IntoColumns,

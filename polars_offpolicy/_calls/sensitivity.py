@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from polars_offpolicy._calls.transport import transport
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
@@ -32,6 +34,7 @@ from polars_offpolicy._trust.wider import IntoWider, widen
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def sensitivity(
     frame: Frame,
     outcome: IntoColumns,
@@ -60,7 +63,7 @@ def sensitivity(
 ) -> Frame:
     """How wrong `transport` can be if the outcomes have terms that `order` leaves out.
 
-    The bias bound is that of Loomba and Eckles, and some outcome function attains it.
+    The bias bound is sharp: some outcome function attains it.
 
     Args:
         omitted: One or more sizes of the omitted part of each unit's outcome: its standard
@@ -78,6 +81,20 @@ def sensitivity(
         interval widened by it (`conf_low`, `conf_high`), the norm at which that reaches the
         threshold (`omitted_to_flip`), `rmse` at the largest bias, and the paper's envelope:
         `variance_bound` and `mse_bound`. The other columns are those of `transport`.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Proposition 4.1 and Corollary 5.2.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(2000, noise=1)
+        >>> asked = {"design": 0.5, "unit": "unit", "influence": sim.influence}
+        >>> bounds = op.sensitivity(
+        ...     sim.units, "y", "z", omitted=[0, 0.1], wider=2, target=0.8, order=1, **asked
+        ... )
+        >>> bounds["bias_bound"].round(2).to_list()
+        [0.0, 0.11]
     """
     question = ask(
         frame,

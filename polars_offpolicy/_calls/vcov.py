@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from polars_offpolicy._calls.transport import transport
 from polars_offpolicy._decisions.covariances import SCHEMA, covariances
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
@@ -27,6 +29,7 @@ from polars_offpolicy._result.frames import Frame, deliver
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def vcov(
     frame: Frame,
     outcome: IntoOutcomes,
@@ -52,8 +55,12 @@ def vcov(
 ) -> Frame:
     """The covariance of the rows that `transport` returns for the same arguments.
 
-    Use it to compare two outcomes, targets or segments, whose estimates are correlated. The
-    arguments are those of `transport`.
+    Use it to compare two outcomes, targets or segments, whose estimates are correlated.
+
+    Args:
+        frame: One row per unit, or per unit and segment. A LazyFrame gives a LazyFrame.
+
+    The other arguments are those of `transport`.
 
     Returns:
         `row`, `column` and `covariance` for every pair of rows, which are numbered from 0. The

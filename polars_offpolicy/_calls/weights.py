@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Floats, positions, take
+from polars_offpolicy._calls.transport import transport
 from polars_offpolicy._checks.finding import report
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._frames import accepts_tables
@@ -32,6 +34,7 @@ from polars_offpolicy._weights.weight import Weight
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def weights(
     frame: Frame,
     treatment: IntoColumn,
@@ -53,7 +56,10 @@ def weights(
 ) -> Frame:
     """The input rows, in their order, with each unit's transport weight.
 
-    The arguments are those of `transport`.
+    Args:
+        outcome: Optional columns, for which `contribution` is added.
+
+    The other arguments are those of `transport`.
 
     Returns:
         The input columns, then `weight`, its exact `weight_variance` under the design, and
@@ -61,6 +67,17 @@ def weights(
         estimate. Several outcomes, estimands or targets are stacked, in that order, and named
         in `outcome`, `estimand` and `policy`. Under `order="auto"`, `order` is each unit's own; a
         complete weight has that of the number of randomization units in the set.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Proposition 3.1.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> units = pl.DataFrame({"z": [1, 0, 0, 1]})
+        >>> op.weights(units, "z", design=0.5, target=0.75)["weight"].to_list()
+        [1.5, 0.5, 0.5, 1.5]
     """
     question = ask(
         frame,

@@ -8,11 +8,11 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NoReturn
 
 import polars as pl
 
+from polars_offpolicy import __version__
 from polars_offpolicy._cli.commands import COMMANDS
 from polars_offpolicy._cli.wording import in_flags
 from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
@@ -40,7 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="What would another rollout do? Estimates for experiments with spillover.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version(PROGRAM)}")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, command in COMMANDS.items():
         summary = command.__doc__

@@ -17,7 +17,16 @@ from polars_offpolicy._question.designs import Design, probability_of
 
 @dataclass(frozen=True, eq=False)
 class Clustered(Design):
-    """Each cluster is treated as a whole, independently. Targets apply to whole clusters too."""
+    """Each cluster is treated as a whole, independently. Targets apply to whole clusters too.
+
+    Args:
+        by: The column or columns that name the clusters.
+        probability: Each cluster's probability of treatment: a number, column or expression.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> design = op.Clustered("school", 0.5)
+    """
 
     by: IntoColumns
     probability: float | IntoColumn

@@ -35,6 +35,13 @@ class Saturation(Design):
         within: "fixed" treats exactly that many; "bernoulli" treats each unit independently.
         rounding: How a fixed share of a group became a whole number: "nearest" (halves go to
             the even number), "down", "up", or "random" (up with the fraction as its probability).
+
+    References:
+        Hudgens and Halloran (2008), Toward causal inference with interference.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> design = op.Saturation("village", {0.4: 0.5, 0.8: 0.5})
     """
 
     by: IntoColumns

@@ -46,6 +46,9 @@ class TwoStage(Design):
         by: The groups. No influence set may cross them.
         arm: The column that holds each group's arm.
 
+    References:
+        Hudgens and Halloran (2008), Toward causal inference with interference.
+
     Examples:
         >>> import polars_offpolicy as op
         >>> design = op.TwoStage("village", "arm")

@@ -59,6 +59,11 @@ def plot(
         title: A heading above the panels.
         width: Of one panel, in pixels.
         height: The same.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> curve = op.curve(op.simulate.experiment(500).units, "y", "z", design=0.5)
+        >>> chart = op.plot(curve, design=0.5, title="Outcome by share treated")
     """
     if not isinstance(result, pl.DataFrame | pl.LazyFrame):
         raise OffPolicyError(f"{api('plot')} takes a result frame, not {type(result).__name__}.")

@@ -27,7 +27,20 @@ def is_whole(value: object, least: int) -> bool:
 
 @dataclass(frozen=True)
 class Derivative:
-    """The k-th derivative of the policy curve, as every unit's probability rises alike."""
+    """The k-th derivative of the policy curve, as every unit's probability rises alike.
+
+    Args:
+        k: 1 for the slope, which is the direct plus the indirect effect, 2 for the curvature, and
+            so on. The `order` of the call must be at least k.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Section 7.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> slope_and_curvature = [op.Derivative(1), op.Derivative(2)]
+    """
 
     k: int
 
@@ -52,6 +65,15 @@ class Exposure:
             `others` (how many there are) and `size` (`others` + 1).
         label: The name in the `estimand` column.
         arm: In place of `own` under `Arms`, the unit's own arm.
+
+    References:
+        Aronow and Samii (2017), Estimating average causal effects under general interference.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> near_the_treated = op.Exposure(own=0, count=(1, None))
+        >>> in_a_majority = op.Exposure(rule=pl.col("share") > 0.5, label="most friends")
     """
 
     own: int | None = None
@@ -82,7 +104,17 @@ class Exposure:
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """The mean outcome given exposure `a` minus that given `b`. They must exclude each other."""
+    """The difference between the mean outcomes under two exposures, as an `estimand`.
+
+    Args:
+        a: The first `Exposure`.
+        b: The one that is subtracted. No unit can have both at once.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> near, far = op.Exposure(own=0, count=(1, None)), op.Exposure(own=0, count=0)
+        >>> spillover = op.Contrast(near, far)
+    """
 
     a: Exposure
     b: Exposure

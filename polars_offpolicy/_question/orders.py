@@ -16,10 +16,26 @@ from polars_offpolicy._question.estimands import is_whole
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """Any Fourier support: the products of treatments that each outcome may contain.
+    """An `order` that lists the products of treatments that each outcome may contain.
 
-    `terms` has a row for each member of each term of each unit. The constant term is implied,
-    so a unit with no rows has an outcome that no treatment moves.
+    This is the outcome's Fourier support. The constant term is implied, so a unit with no rows
+    has an outcome that no treatment moves.
+
+    Args:
+        terms: A table with a row for each member of each term of each unit.
+        unit: Its column for the unit whose outcome has the term.
+        term: Its column that tells a unit's terms apart.
+        member: Its column for a unit whose treatment is a factor of the term.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Section 3.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> terms = pl.DataFrame({"unit": 1, "term": ["own", "both", "both"], "member": [1, 1, 2]})
+        >>> order = op.Support(terms)
     """
 
     terms: pl.DataFrame | pl.LazyFrame

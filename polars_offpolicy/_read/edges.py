@@ -82,6 +82,13 @@ def read_edges(
         **options: The options of `read` that describe the file, and two more. `vertex_id` is
             the attribute of a graph file's vertices that holds the unit ids. `matrix` says whether
             the table is an adjacency matrix, whose entry (i, j) is j's influence on i.
+
+    Examples:
+        >>> import io
+        >>> import polars_offpolicy as op
+        >>> survey = io.BytesIO(b"id,friend1,friend2\\n1,2,99\\n")
+        >>> op.read_edges(survey, respondent="id", friends="friend*", nobody=99).collect().rows()
+        [(2, 1)]
     """
     known = [field.name for field in fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:

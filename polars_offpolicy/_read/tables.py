@@ -65,6 +65,12 @@ def read(
 
     Raises:
         OffPolicyError: The source is missing or damaged, or the query fails.
+
+    Examples:
+        >>> import io
+        >>> import polars_offpolicy as op
+        >>> op.read(io.BytesIO(b"id;spend\\n007;1,5\\n008;2,25\\n"), ids="id").collect().rows()
+        [('007', 1.5), ('008', 2.25)]
     """
     options = ReadOptions(
         format=format,

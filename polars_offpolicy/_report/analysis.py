@@ -34,6 +34,12 @@ class Analysis:
         curve: The change from the baseline at 0%, 10%, ..., 100% treated, as `curve` gives it. It
             has no rows if the design cannot give it.
         checks: The result of `check`.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> found = op.analyze(op.simulate.experiment(500).units, "y", "z", design=0.5)
+        >>> found.curve.height
+        11
     """
 
     def __init__(self, found: Findings) -> None:

@@ -8,6 +8,7 @@ import polars as pl
 import polars.selectors as cs
 
 from polars_offpolicy._designs.term import score
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import IntoColumn
@@ -26,8 +27,27 @@ def weight(
 ) -> pl.Expr:
     """The transport weight of a table, or group, with one row per member of an influence set.
 
-    Use it in `group_by(...).agg(...)` or with `.over(...)`. With `order="own"`, `own` marks the
-    unit's row; without it, each row gets the weight of its own treatment.
+    It is a native Polars aggregation, for `group_by(...).agg(...)` or `.over(...)`, and covers
+    Bernoulli assignment only.
+
+    Args:
+        treatment: The member's treatment.
+        design: Its probability of treatment in the experiment: a number, column or expression.
+        target: The same under the policy to evaluate.
+        order: "own", the highest order of interactions, or "complete".
+        own: With `order="own"`, a Boolean column that marks the unit's own row. Without it, each
+            row gets the weight of its own treatment.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Proposition 3.1.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> members = pl.DataFrame({"z": [1, 1, 0]})
+        >>> members.select(op.weight("z", design=0.5, target=0.75, order=1)).item()
+        1.5
     """
     treated, probability, policy = _inputs(treatment, design, target)
     shifts = (
@@ -42,6 +62,7 @@ def weight(
     return _combine(shifts, ratios, order, own).alias("weight")
 
 
+@inherit_arguments(weight)
 def weight_variance(
     treatment: IntoColumn,
     *,
@@ -50,7 +71,20 @@ def weight_variance(
     order: Literal["own", "complete"] | int = "complete",
     own: IntoColumn | None = None,
 ) -> pl.Expr:
-    """The exact variance of `weight` under the design."""
+    """The exact variance of `weight` under the design, as a native Polars aggregation.
+
+    Args:
+        treatment: The member's treatment. The variance does not depend on its values.
+
+    The other arguments are those of `weight`.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> members = pl.DataFrame({"z": [1, 1, 0]})
+        >>> members.select(op.weight_variance("z", design=0.5, target=0.75, order=1)).item()
+        0.75
+    """
     _, probability, policy = _inputs(treatment, design, target)
     squares = (
         pl.when(policy == probability)

@@ -31,6 +31,11 @@ def assign(
         share: For op.Blocked, the share of each block to treat, rounded to the nearest count.
             The default is one half.
         seed: The same seed gives the same draw.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> op.simulate.assign(op.simulate.groups(20, 4).units, op.Blocked("group")).sum()
+        10
     """
     if not isinstance(units, pl.DataFrame) or units.is_empty():
         raise OffPolicyError(f"{arg('units')} must be a Polars DataFrame with a row for each unit.")

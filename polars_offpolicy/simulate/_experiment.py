@@ -51,7 +51,20 @@ _MODELS: dict[str, Model] = {"linear": LINEAR, "nonlinear": NONLINEAR, "contagio
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experiment:
-    """One assignment on a fixed population. Build it with `experiment`."""
+    """One assignment on a fixed population. Build it with `experiment`.
+
+    Attributes:
+        population: The units and their ties.
+        model: How outcomes respond to treatment.
+        design: How treatment was assigned, for `transport`.
+        seed: The seed of this assignment.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(100)
+        >>> sim.replicate(3).columns
+        ['draw', 'unit', 'z', 'y']
+    """
 
     population: Population
     model: Model
@@ -77,11 +90,20 @@ class Experiment:
         return self.population.influence
 
     def redraw(self, seed: int) -> Experiment:
-        """Another assignment, with the same graph, noise and true answers."""
+        """Another assignment, with the same graph, noise and true answers.
+
+        Args:
+            seed: Fixes the new assignment.
+        """
         return replace(self, seed=whole(seed, "seed", 0))
 
     def replicate(self, draws: int, seed: int = 0) -> pl.DataFrame:
-        """Many assignments in one table, numbered by `draw`, for `experiment="draw"`."""
+        """Many assignments in one table, numbered by `draw`, for `experiment="draw"`.
+
+        Args:
+            draws: The number of assignments.
+            seed: Fixes all of them.
+        """
         rng, n = generator(seed, "assignment"), self.population.units.height
         z = np.array([self._draw(rng) for _ in range(whole(draws, "draws", 1))], dtype=np.int64)
         stacked = self.population.units[np.tile(np.arange(n), draws)]
@@ -89,7 +111,11 @@ class Experiment:
         return stacked.with_columns(z=z.ravel(), y=self.outcomes(z).ravel()).insert_column(0, draw)
 
     def outcomes(self, treatments: Any) -> Floats:
-        """The outcomes under any 0/1 assignment, or under each row of a matrix of them."""
+        """The outcomes under any 0/1 assignment, or under each row of a matrix of them.
+
+        Args:
+            treatments: An array whose last axis runs over the units.
+        """
         z, population = np.asarray(treatments), self.population
         n = population.units.height
         if z.ndim not in (1, 2) or z.shape[-1] != n or not ((z == 0) | (z == 1)).all():
@@ -105,7 +131,13 @@ class Experiment:
         baseline: IntoProbabilities | None = None,
         estimand: Estimand = "mean",
     ) -> float:
-        """The exact value that `transport` estimates with the same arguments."""
+        """The exact value that `transport` estimates with the same arguments.
+
+        Args:
+            target: Probabilities of treatment: a number, column, expression, or array by unit.
+            baseline: The same for a policy whose value is subtracted.
+            estimand: One of the named estimands of `transport`, or a `Derivative`.
+        """
         return float(self.unit_truths(target, baseline, estimand).mean())
 
     def unit_truths(
@@ -114,7 +146,13 @@ class Experiment:
         baseline: IntoProbabilities | None = None,
         estimand: Estimand = "mean",
     ) -> Floats:
-        """The same for each unit, to average over segments or with weights."""
+        """The exact value for each unit, to average over segments or with weights.
+
+        Args:
+            target: Probabilities of treatment: a number, column, expression, or array by unit.
+            baseline: The same for a policy whose value is subtracted.
+            estimand: One of the named estimands of `transport`, or a `Derivative`.
+        """
         estimand = checked_estimand(estimand)
         if isinstance(estimand, Exposure | Contrast):
             raise OffPolicyError(
@@ -194,6 +232,12 @@ def experiment(
         noise: The standard deviation of a fixed normal term in each unit's outcome.
         heterogeneity: The standard deviation of a fixed factor, of mean 1, on each unit's effects.
         seed: Fixes the graph, the noise and the assignment.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(1000, graph="small_world")
+        >>> round(sim.truth(1, baseline=0), 6)
+        4.0
     """
     if isinstance(design, Design) and design._arms is not None:
         raise OffPolicyError(

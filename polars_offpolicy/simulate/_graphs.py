@@ -25,13 +25,34 @@ from polars_offpolicy.simulate._population import Population, of_edges, of_group
 
 
 def random_graph(n: int, mean_degree: float = 4, *, seed: int = 0) -> Population:
-    """An Erdos-Renyi graph with n * mean_degree / 2 edges."""
+    """An Erdos-Renyi graph with n * mean_degree / 2 edges.
+
+    Args:
+        n: The number of units.
+        mean_degree: The mean number of ties of a unit.
+        seed: The same seed gives the same graph.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> op.simulate.random_graph(100).edges.height
+        200
+    """
     count = round(_checked_degree(n, mean_degree) * n / 2)
     return _seeded(lambda: igraph.Graph.Erdos_Renyi(n, m=count), seed)
 
 
 def scale_free(n: int, mean_degree: float = 4, *, seed: int = 0) -> Population:
-    """A Barabasi-Albert graph, which has hubs. Each new unit brings mean_degree / 2 edges."""
+    """A Barabasi-Albert graph, which has hubs. Each new unit brings mean_degree / 2 edges.
+
+    Args:
+        n: The number of units.
+        mean_degree: The mean number of ties of a unit, which must be even.
+        seed: The same seed gives the same graph.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(graph=op.simulate.scale_free(100, 6))
+    """
     half = _half_degree(n, mean_degree)
     return _seeded(lambda: igraph.Graph.Barabasi(n, half), seed)
 
@@ -39,13 +60,35 @@ def scale_free(n: int, mean_degree: float = 4, *, seed: int = 0) -> Population:
 def small_world(
     n: int, mean_degree: float = 4, *, rewire: float = 0.1, seed: int = 0
 ) -> Population:
-    """A Watts-Strogatz graph: a ring whose edges' ends each move with probability `rewire`."""
+    """A Watts-Strogatz graph: a ring whose edges' ends each move with probability `rewire`.
+
+    Args:
+        n: The number of units.
+        mean_degree: The mean number of ties of a unit, which must be even.
+        rewire: From 0, a plain ring, to 1, a random graph.
+        seed: The same seed gives the same graph.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> op.simulate.small_world(100, rewire=0)
+        Population(100 units, mean degree 4)
+    """
     half, probability = _half_degree(n, mean_degree), probability_of(rewire, "rewire")
     return _seeded(lambda: igraph.Graph.Watts_Strogatz(1, n, half, probability), seed)
 
 
 def groups(n: int, size: int | Sequence[int] = 5) -> Population:
-    """Consecutive groups of one size, or of several sizes in turn. The last may be short."""
+    """Consecutive groups of one size, or of several sizes in turn. The last may be short.
+
+    Args:
+        n: The number of units.
+        size: The size of a group, or a list of sizes.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> op.simulate.groups(6, size=[1, 2]).units["group"].to_list()
+        [0, 1, 1, 2, 3, 3]
+    """
     listed = np.ravel(size).tolist() or [size]
     sizes = [whole(each, "size", 1) for each in listed]
     starts = np.cumsum(np.tile(sizes, whole(n, "n", 1) // sum(sizes) + 1))
@@ -63,7 +106,18 @@ def from_edges(
 ) -> Population:
     """The population of an edge table, sorted by id.
 
-    `ids` lists the units instead, in its own order, and may include some that have no edge.
+    Args:
+        edges: A row for each tie.
+        source: The column of one end.
+        target: The column of the other.
+        directed: Whether influence runs from the source to the target only.
+        ids: The units, in the order to keep. It may include some that have no edge.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> op.simulate.from_edges(pl.DataFrame({"source": ["ann"], "target": ["bo"]}))
+        Population(2 units, mean degree 1)
     """
     network = Network.of(edges, source, target, directed=directed)
     ends = edges.lazy().select(s=network.source.expression, t=network.target.expression).collect()

@@ -26,6 +26,15 @@ class Polynomial:
     y = intercept + direct * z + the sum over k of spillover[k - 1] times the share of the
     k-member subsets of the influence set that are wholly treated. A set with fewer than k members
     has no such term; in particular an isolated unit has no pair term.
+
+    Args:
+        intercept: The outcome when nobody is treated.
+        spillover: The coefficient of each order, from 1 up.
+        direct: What the unit's own treatment adds besides.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(outcome=op.simulate.Polynomial(10, [2, -1], direct=0.5))
     """
 
     intercept: float = 2.0
@@ -59,6 +68,16 @@ class Contagion:
 
     y = intercept + direct * z + spillover * (1 - (1 - rate) ** treated others): the probability
     that one of them passes the treatment on, when each does so with probability `rate`.
+
+    Args:
+        intercept: The outcome when nobody is treated.
+        spillover: What is added once the treatment has been passed on.
+        direct: What the unit's own treatment adds besides.
+        rate: The probability that one treated neighbour passes it on.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> sim = op.simulate.experiment(outcome=op.simulate.Contagion(rate=0.2))
     """
 
     intercept: float = 2.0

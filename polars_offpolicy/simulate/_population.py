@@ -22,6 +22,12 @@ class Population:
     Attributes:
         units: A row for each unit, with its id in `unit` and, in groups, its `group`.
         directed: Whether an edge carries influence from `source` to `target` only.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> op.simulate.groups(20).with_columns(district=pl.col("group") // 2).units.columns
+        ['unit', 'group', 'district']
     """
 
     units: pl.DataFrame
@@ -55,7 +61,12 @@ class Population:
         return np.diff(self._members.indptr)[self._set_of_unit].astype(np.int64) - 1
 
     def with_columns(self, *columns: Any, **named: Any) -> Population:
-        """Add columns to `units`, such as blocks or probabilities, as in Polars."""
+        """Add columns to `units`, such as blocks or probabilities, as in Polars.
+
+        Args:
+            *columns: Expressions or series.
+            **named: The same, each under its name.
+        """
         units = self.units.with_columns(*columns, **named)
         for name in ("unit", "group") if self._edges is None else ("unit",):
             if not units[name].equals(self.units[name]):
@@ -63,7 +74,11 @@ class Population:
         return replace(self, units=units)
 
     def treated_others(self, treatments: Ints | Floats) -> Floats:
-        """How many of them are treated. Units run along the last axis."""
+        """How many of the units that can affect each unit are treated.
+
+        Args:
+            treatments: A 0/1 array whose last axis runs over the units.
+        """
         totals = self._members @ np.asarray(treatments, dtype=np.float64).T
         return totals[self._set_of_unit].T - treatments
 

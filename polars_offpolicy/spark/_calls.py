@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 
 import polars_offpolicy as op
 from polars_offpolicy._calls.weights import added_columns
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.orders import Order
@@ -26,6 +27,7 @@ from polars_offpolicy.spark._scope import job_of
 from polars_offpolicy.spark._weights import weigh
 
 
+@inherit_arguments(op.transport)
 def transport(
     units: DataFrame,
     outcome: IntoColumns,
@@ -53,6 +55,20 @@ def transport(
     It runs now, in the session of `units`, and leaves nothing cached. It covers Bernoulli
     designs, groups or one hop of Spark edges, the named estimands, `adjust` "center" or "none",
     and `variance` "hac", "jackknife" or None. Anything else is refused by name.
+
+    Args:
+        units: A Spark DataFrame with one row per unit, or per unit and segment.
+        **others: Further arguments of `op.transport`. One that Spark lacks is refused by name.
+
+    The other arguments are those of `transport`.
+
+    Examples:
+        >>> import polars_offpolicy.spark as ops
+        >>> from pyspark.sql import SparkSession
+        >>> spark = SparkSession.builder.getOrCreate()
+        >>> units = spark.range(1000).selectExpr("pmod(hash(id), 2) AS z", "pmod(id, 7) AS y")
+        >>> ops.transport(units, "y", "z", design=0.5, target=0.8)["n"].item()
+        1000
     """
     job = job_of(
         op.transport,
@@ -80,6 +96,7 @@ def transport(
     return estimate(job)
 
 
+@inherit_arguments(op.weights)
 def weights(
     units: DataFrame,
     treatment: IntoColumn,
@@ -104,6 +121,20 @@ def weights(
 
     The input is checked now. The result is lazy and reads the input again, so that must not
     change in between.
+
+    Args:
+        units: A Spark DataFrame with one row per unit, or per unit and segment.
+        **others: Further arguments of `op.weights`. One that Spark lacks is refused by name.
+
+    The other arguments are those of `weights`.
+
+    Examples:
+        >>> import polars_offpolicy.spark as ops
+        >>> from pyspark.sql import SparkSession
+        >>> spark = SparkSession.builder.getOrCreate()
+        >>> units = spark.range(1000).selectExpr("pmod(hash(id), 2) AS z", "pmod(id, 7) AS y")
+        >>> ops.weights(units, "z", design=0.5, target=0.8).columns[2:]
+        ['weight', 'weight_variance', 'influence_size']
     """
     job = job_of(
         op.weights,

@@ -23,7 +23,16 @@ Order: TypeAlias = Literal["complete"] | int | Iterable[Term]
 
 
 def assignments(n: int) -> Ints:
-    """All 2**n assignments, one a row, in the order of `Spectrum.values`."""
+    """All 2**n assignments, one a row, in the order of `Spectrum.values`.
+
+    Args:
+        n: The number of treatments.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> op.spectrum.assignments(2).tolist()
+        [[0, 0], [1, 0], [0, 1], [1, 1]]
+    """
     return bits(np.arange(2 ** checked_size(n)), n).T
 
 

@@ -22,6 +22,11 @@ class CltConditions(NamedTuple):
         largest_increment: The mean of the largest squared difference, over the variance.
         variation_spread: The standard deviation of `quadratic_variation`.
         quadratic_variation: The sum of squared differences over the variance. Its mean is 1.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> both = op.spectrum.transform(lambda z: z[0] * z[1], design=0.5, n=2)
+        >>> largest, spread, variation = op.spectrum.clt_conditions(both)
     """
 
     largest_increment: float
@@ -30,15 +35,42 @@ class CltConditions(NamedTuple):
 
 
 def doob_differences(function: Spectrum, reveal: Reveal | None = None) -> list[Spectrum]:
-    """The change in the conditional mean at each step.
+    """The change in the conditional mean at each step, as the treatments are revealed.
 
-    `reveal` lists the steps, each one treatment or a block of them; by default 0, 1, 2, ...
+    Args:
+        function: A function, from `transform`.
+        reveal: The steps, each one treatment or a tuple of them. By default 0, 1, 2, and so on.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Appendix B.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> both = op.spectrum.transform(lambda z: z[0] * z[1], design=0.5, n=2)
+        >>> [step.variance for step in op.spectrum.doob_differences(both)]
+        [0.0625, 0.125]
     """
     return list(_differences(checked_function(function), reveal))
 
 
 def clt_conditions(function: Spectrum, reveal: Reveal | None = None) -> CltConditions:
-    """The two quantities of the martingale central limit theorem, under that reveal."""
+    """The two quantities of the martingale central limit theorem, under that reveal.
+
+    Args:
+        function: A function, from `transform`.
+        reveal: The steps, each one treatment or a tuple of them. By default 0, 1, 2, and so on.
+
+    References:
+        Loomba and Eckles (2026), Off-policy causal estimation in networks, arXiv:2609.02756:
+        Theorem B.1.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> total = op.spectrum.transform(lambda z: z.sum(axis=0), design=0.5, n=10)
+        >>> round(op.spectrum.clt_conditions(total).largest_increment, 6)
+        0.1
+    """
     if not checked_function(function).influence_set:
         raise OffPolicyError("The function is constant, so it has no variance to normalize by.")
     largest, total = np.zeros((2, len(function.values)))

@@ -33,6 +33,12 @@ def transform(
             assignments; or the 2**n values, in the order of `assignments(n)`.
         design: One probability, or one for each treatment.
         n: Needed only for a callable with a single probability.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> both = op.spectrum.transform(lambda z: z[0] * z[1], design=0.5, n=2)
+        >>> both.coefficients.tolist()
+        [0.25, 0.25, 0.25, 0.25]
     """
     if callable(function):
         probabilities = _cube.checked_policy(design, n, "design")
@@ -52,7 +58,18 @@ def transform(
 def from_coefficients(
     coefficients: Mapping[tuple[int, ...], float], design: Policy, n: int | None = None
 ) -> Spectrum:
-    """The function with these Fourier coefficients, such as {(): 2.0, (0, 3): 0.5}."""
+    """The function with the given Fourier coefficients.
+
+    Args:
+        coefficients: Each term, as a tuple of treatments numbered from 0, with its coefficient.
+        design: One probability, or one for each treatment.
+        n: The number of treatments. It is needed only if `design` is one number.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> op.spectrum.from_coefficients({(): 2, (0, 3): 0.5}, design=0.5, n=4)
+        Spectrum(n=4, degree=2, influence_set=(0, 3))
+    """
     probabilities = _cube.checked_policy(design, n, "design")
     if not isinstance(coefficients, Mapping):
         raise OffPolicyError("`coefficients` must map terms to numbers, as in {(0, 3): 0.5}.")

@@ -28,6 +28,12 @@ class Spectrum:
     Attributes:
         values: The function at each row of `assignments(n)`.
         design: Each treatment's probability.
+
+    Examples:
+        >>> import polars_offpolicy as op
+        >>> both = op.spectrum.transform(lambda z: z[0] * z[1], design=0.5, n=2)
+        >>> both.degree, both.mean(), both.mean(1)
+        (2, 0.25, 1.0)
     """
 
     values: Floats
@@ -58,7 +64,11 @@ class Spectrum:
         return coefficients
 
     def coefficient(self, term: Term = ()) -> float:
-        """The coefficient of one set of treatments."""
+        """The coefficient of one set of treatments.
+
+        Args:
+            term: The numbers of the treatments, from 0. The empty term is the constant.
+        """
         return float(self.coefficients[_cube.index_of(term, self.n, "term")])
 
     def terms(self) -> pl.DataFrame:
@@ -92,7 +102,11 @@ class Spectrum:
         return tuple(j for j, change in enumerate(changes) if np.abs(change).max() > tolerance)
 
     def mean(self, target: Policy | None = None) -> float:
-        """The expectation under a target policy, or under the design."""
+        """The expectation under a target policy, or under the design.
+
+        Args:
+            target: One probability, or one for each treatment. None means the design.
+        """
         policy = self.design if target is None else _cube.checked_policy(target, self.n, "target")
         return float(_cube.probabilities(policy) @ self.values)
 
@@ -107,13 +121,23 @@ class Spectrum:
         return float(np.linalg.norm(self.coefficients))
 
     def derivative(self, k: int) -> float:
-        """The k-th derivative of the mean at the design, as every probability rises alike."""
+        """The k-th derivative of the mean at the design, as every probability rises alike.
+
+        Args:
+            k: Which derivative, from 1 up.
+        """
         level = _cube.sizes(self.n) == Derivative(k).k
         slopes = self.coefficients * _cube.products(1, 1 / _cube.spreads(self.design))
         return factorial(min(k, self.n)) * float(slopes[level].sum())
 
     def project(self, order: Order = "complete", influence: Term | None = None) -> Spectrum:
-        """The nearest function with only the terms of that order inside that influence set."""
+        """The nearest function with only the terms of that order inside that influence set.
+
+        Args:
+            order: "complete", the size of the largest term to keep, or a list of terms such as
+                `[(0,), (1, 2)]`. The constant is always kept.
+            influence: The treatments that kept terms may hold. By default, all.
+        """
         kept = _cube.kept_terms(self.n, order, influence)
         values = _cube.to_values(np.where(kept, self.coefficients, 0), self.design)
         return Spectrum(values, self.design, self._scale)

@@ -1,6 +1,5 @@
-"""The shell and SQL blocks of the manual, run as written."""
+"""The manual's warehouse example, run as written on each database."""
 
-import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -10,32 +9,12 @@ import polars as pl
 import pytest
 
 import polars_offpolicy as op
+from tests import manual
 from tests.read.forms import EDGES, UNITS
 
 pytestmark = pytest.mark.filterwarnings("ignore::polars_offpolicy.OffPolicyWarning")
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
-
-
-def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
-    assert lines
-    assert all(line.startswith("polars-offpolicy ") for line in lines)
-    return [line.removeprefix("polars-offpolicy ") for line in lines]
-
-
-def test_command_line_page(run):
-    Path("units.csv").unlink()
-    Path("edges.csv").unlink()
-    for command in commands("command-line.md"):
-        done = run(command)
-        assert done.status == 0, done.err
-    assert pl.read_csv("curve.csv").height == 21
-
+PAGE = manual.DOCS / "warehouse.md"
 
 # Every third user buys nothing. The others' revenue is split over two orders.
 SHOP = UNITS.select(
@@ -89,9 +68,9 @@ def test_warehouse_page(run, database):
         for statement in shop_statements():
             cursor.execute(statement)
         connection.commit()
-    for name, query in zip(["units.sql", "edges.sql"], blocks("warehouse.md", "sql"), strict=True):
-        Path(name).write_text(query)
-    (command,) = commands("warehouse.md")
+    for name, query in zip(["units.sql", "edges.sql"], manual.examples(PAGE, "sql"), strict=True):
+        Path(name).write_text(query.code)
+    (command,) = manual.commands(*manual.examples(PAGE, "sh"))
     done = run(command.replace("$WAREHOUSE", database))
     assert done.status == 0, done.err
 

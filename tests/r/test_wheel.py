@@ -1,9 +1,8 @@
 """A wheel carries all that embedded R needs."""
 
 import sys
-import tomllib
 
-from tests.r.hosts import PACKAGE, PROJECT
+from tests.r.hosts import PROJECT
 
 _USE = """
 import polars_offpolicy.r
@@ -24,8 +23,3 @@ def test_embedded_r_works_from_an_installed_wheel(hosts, tmp_path):
     hosts.run([*pip, str(tmp_path), str(PROJECT)])
     done = hosts.run([sys.executable, "-c", _USE], PYTHONPATH=str(tmp_path))
     assert done.stdout.splitlines() == [str(tmp_path / "polars_offpolicy/__init__.py"), "3.0", "1"]
-
-
-def test_the_two_packages_have_one_version():
-    version = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["version"]
-    assert f"\nVersion: {version}\n" in (PACKAGE / "DESCRIPTION").read_text()

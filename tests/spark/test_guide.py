@@ -1,7 +1,6 @@
-import re
-from pathlib import Path
-
-GUIDE = Path(__file__).resolve().parents[2] / "docs" / "spark.md"
+import polars_offpolicy.spark as ops
+from tests import manual
+from tests.test_docstrings import run_examples
 
 
 def test_the_guide_runs_and_collects_only_small_tables(spark, monkeypatch):
@@ -18,8 +17,10 @@ def test_the_guide_runs_and_collects_only_small_tables(spark, monkeypatch):
         monkeypatch.setattr(kind, name, None)
     monkeypatch.setattr("pyspark.sql.SparkSession.Builder.getOrCreate", lambda _: spark)
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", GUIDE.read_text(), re.DOTALL):
-        exec(block, names)
+    for example in manual.examples(manual.DOCS / "spark.md", "python"):
+        exec(example.code, names)
+    for call in (ops.transport, ops.weights):
+        run_examples(call.__name__, call)
     assert names["result"]["n"].to_list() == [2000, 2000]
     assert names["weighted"].columns[-3:] == ["weight", "weight_variance", "influence_size"]
     assert max(collected) == 1  # one row of sums for each check, and the result

@@ -1,0 +1,29 @@
+"""MkDocs hooks: the README and the changelog become pages, and formulas become MathML."""
+
+import html
+import re
+from pathlib import Path
+
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).resolve().parents[2]
+_FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+
+
+def on_files(files, config):
+    for source, page in [("README.md", "index.md"), ("CHANGELOG.md", "changelog.md")]:
+        text = (ROOT / source).read_text("utf-8")
+        text = text.replace("](docs/", "](").replace("](CHANGELOG.md", "](changelog.md")
+        files.append(File.generated(config, page, content=text))
+    return files
+
+
+def on_page_content(content, **_):
+    """Browsers draw MathML themselves, so the site needs no script or font for formulas."""
+
+    def as_mathml(found):
+        display = "block" if found[1] == "div" else "inline"
+        return convert(html.unescape(found[2]), display=display)
+
+    return _FORMULA.sub(as_mathml, content)
