@@ -67,8 +67,8 @@ def check_balance(observed: Observed) -> Iterator[Finding]:
             yield judge_balance(evidence, column, len(stated), only=q)
     for column, outcome in zip(question.outcomes, table.outcomes, strict=True):
         if np.isnan(outcome.min()):
-            missing, measured = np.isnan(outcome), table.measured_rows(outcome)
-            if (missing & measured).any():
+            missing, measured = np.isnan(outcome), table.measured_rows(outcome, observed.anywhere)
+            if observed.anywhere(missing & measured):
                 evidence = _evidence(observed, [missing * 1.0], measured)
                 yield judge_balance(evidence, column, len(table.outcomes), only=outcome)
 
@@ -137,7 +137,7 @@ def _features(series: pl.Series) -> Iterator[Floats]:
     """Indicators of categories; or numbers and their cube roots, which heavy tails do not drown."""
     values = numbers_of(series)
     if _is_number(series):
-        values = divide_by_largest(values)
+        values = _divide_by_largest(values)
         yield values
         if not np.array_equal(roots := np.cbrt(values), values, equal_nan=True):
             yield roots
@@ -155,7 +155,7 @@ def numbers_of(series: pl.Series) -> Floats:
     return (codes - codes.min()).astype(np.float64)
 
 
-def divide_by_largest(values: Floats) -> Floats:
+def _divide_by_largest(values: Floats) -> Floats:
     """The same on a scale at which fourth powers neither overflow nor vanish."""
     return values / (np.abs(values).max(initial=0, where=np.isfinite(values)) or 1)
 

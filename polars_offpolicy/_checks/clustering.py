@@ -75,7 +75,7 @@ def _ties(design: Randomization) -> Sets:
 
 def _sums(observed: Observed, sets: Sets, drawn: Flags, p: Values) -> Sums:
     design, places = observed.design, observed.by_experiment
-    inward = outward = 1 / np.maximum(take(sets.sizes, sets.set_of) - 1, 1)
+    inward = outward = 1 / np.maximum(sets.total(take(sets.sizes, sets.set_of)) - 1, 1)
     if not (is_mutual := sets.set_of is not None or sets.symmetric):
         outward = 1 / np.maximum(sets.reach - 1, 1)
     if design.blocks is None:

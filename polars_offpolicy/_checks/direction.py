@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from polars_offpolicy._arrays import Ints, positions, take
-from polars_offpolicy._checks.balance import divide_by_largest
 from polars_offpolicy._checks.evidence import Sums, Verdict
 from polars_offpolicy._checks.finding import Finding
 from polars_offpolicy._checks.observed import Observed
@@ -26,8 +25,11 @@ def check_direction(observed: Observed) -> Iterator[Finding]:
         return
     source, target = _one_way_ties(observed)
     for column, outcome in zip(observed.question.outcomes, table.outcomes, strict=True):
-        rows = observed.rows.centred(divide_by_largest(outcome), ~np.isnan(outcome))
-        units = np.bincount(target, observed.by_unit(rows)[source], table.n_units) * 1.0
+        # On a scale at which fourth powers neither overflow nor vanish.
+        scale = observed.rows.add(np.abs(np.nan_to_num(outcome))).sum() or 1
+        rows = observed.rows.centred(outcome / scale, ~np.isnan(outcome))
+        by_source = observed.design.influence.total(observed.by_unit(rows))
+        units = np.bincount(target, by_source[source], table.n_units) * 1.0
         sums = observed.sums(observed.by_member(units), observed.by_experiment)
         # Outcomes move with the other treatments, which at most doubles the variance.
         doubled = Sums(sums.total, 2 * sums.variance, 2 * sums.rise, 2 * sums.fall)
@@ -59,5 +61,5 @@ def _one_way_ties(observed: Observed) -> tuple[Ints, Ints]:
         is_split = (size[block] >= _LARGE_BLOCK) & (design.blocks.draws.shape[1] == 1)
         code = np.where(is_split, len(size) + np.arange(len(block)), block)
         draw, draws = take(code, draw), draws.merged(code)
-    apart = draws.find(positions(draws.set_of, draws.n_sets)[source], draw[target]) < 0
+    apart = ~observed.holds(draws, positions(draws.set_of, draws.n_sets)[source], draw[target])
     return source[apart], target[apart]

@@ -30,7 +30,8 @@ def check_held(observed: Observed, network: ResolvedNetwork | None) -> Iterator[
     sets, randomized = design.influence, design.own_randomized
     others = sets.count(randomized) - randomized
     # In a bipartite experiment one side is held on purpose.
-    is_bipartite = others.any() and not others[randomized].any()
+    reached = (take(each, table.unit_of_row) for each in (others > 0, (others > 0) & randomized))
+    is_bipartite = list(map(observed.anywhere, reached)) == [True, False]
     if network is not None and question.order != "own":
         outside = np.bincount(network.outside.unique()["unit"].to_numpy(), minlength=table.n_units)
         held = outside

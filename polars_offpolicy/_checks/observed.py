@@ -11,6 +11,8 @@ from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, divi
 from polars_offpolicy._checks.evidence import Parts, Sums, linear_terms
 from polars_offpolicy._designs.blocks import Blocks
 from polars_offpolicy._designs.protocol import Randomization
+from polars_offpolicy._influence.sample import LocalSets
+from polars_offpolicy._influence.sets import Sets
 
 _ROUNDING = 1e-9
 
@@ -28,6 +30,10 @@ class Places:
         if self.part is None:
             return terms.sum(keepdims=True)
         return np.bincount(self.part, terms, self.n_parts)
+
+    def split(self, part: Ints, n_parts: int) -> Places:
+        """The same places in other parts."""
+        return Places(self.member, part, n_parts)
 
     def centred(self, values: Floats, kept: Flags | None) -> Floats:
         """Deviations from the mean of the `kept` in each part, and 0 for the others."""
@@ -93,6 +99,20 @@ class Observed:
         segment = 0 if self.rows.part is None else self.rows.part.astype(np.int64)
         keys, place = distinct(segment * self.size + positions(self.rows.member, self.table.n_rows))
         return Places(keys % self.size, keys // self.size, self.segments.count), place
+
+    # Spark, which sees one bucket at a time, has its own of the next three.
+
+    def anywhere(self, rows: Flags) -> bool:
+        """Whether any row is flagged."""
+        return bool(rows.any())
+
+    def members(self, local: LocalSets) -> Places:
+        """The randomization units that reach each segment."""
+        return Places(local.origin, local.part_of_member, self.segments.count)
+
+    def holds(self, sets: Sets, owner: Ints, member: Ints) -> Flags:
+        """Whether each owner's set holds the member beside it."""
+        return sets.find(owner, member) >= 0
 
     def by_unit(self, rows: Floats) -> Floats:
         """The sum over each unit's rows."""

@@ -9,6 +9,7 @@ import polars as pl
 
 from polars_offpolicy._arrays import Ints
 from polars_offpolicy._checks.finding import Finding
+from polars_offpolicy._checks.observed import Observed
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._errors import OffPolicyWarning, counted
 from polars_offpolicy._parts import api, arg
@@ -67,20 +68,21 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
         yield Finding("repeated rows", name, passed=False, advice=advice, spoils=True)
 
 
-def check_copies(design: Randomization) -> Iterator[Finding]:
+def check_copies(observed: Observed) -> Iterator[Finding]:
     """Without `unit`, a long table's copies of a unit would count as separately randomized."""
-    table, group = design.table, design.influence.set_of
-    if (
-        table.ids is not None
-        or not table.question.by
-        or group is None
-        or design.first_unit is not None
-    ):
+    table, question, design = observed.table, observed.question, observed.design
+    group = design.influence.set_of
+    if question.unit or not question.by or group is None or design.first_unit is not None:
         return
     rows = pl.DataFrame({"group": group, "segment": table.segments.codes, "treated": table.treated})
-    parts = rows.group_by("group", "segment").agg(pl.len(), pl.col("treated").sum())
-    mixed = parts.filter(pl.col("len") > 1).drop("segment")
-    if mixed.height >= _FEWEST and (share := mixed.is_duplicated().sum() / mixed.height) > _COPIES:
+    part = "group", "segment"
+    rows = rows.with_columns(pl.col("treated").sum().over(part), size=pl.len().over(part))
+    is_copy = rows.select(pl.len().over("group", "treated", "size") > pl.col("size"))[:, 0]
+    share_of_part = np.where(rows["size"] > 1, 1 / rows["size"], 0)
+    mixed, copies = (
+        observed.rows.add(share_of_part * each).sum() for each in (1, is_copy.to_numpy())
+    )
+    if np.rint(mixed) >= _FEWEST and (share := np.rint(copies) / np.rint(mixed)) > _COPIES:
         advice = (
             f"The segments of {arg('by')} repeat the same groups with the same treatments, as a "
             f"long table of metrics does. Without {arg('unit')} each row counts as another unit, "

@@ -14,23 +14,23 @@ from polars_offpolicy._checks.finding import Finding
 from polars_offpolicy._checks.held import check_held
 from polars_offpolicy._checks.leaks import check_leaks
 from polars_offpolicy._checks.observed import Observed
+from polars_offpolicy._checks.repeats import check_copies
 from polars_offpolicy._checks.saturations import check_saturations
 from polars_offpolicy._checks.segments import check_segments
 from polars_offpolicy._checks.share import check_share
 from polars_offpolicy._checks.sizes import check_degrees, check_rows
-from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._influence.network import ResolvedNetwork
 from polars_offpolicy._influence.sample import LocalSets
 
 
 def run_checks(
-    design: Randomization, network: ResolvedNetwork | None, local: Callable[[], LocalSets]
+    observed: Observed, network: ResolvedNetwork | None, local: Callable[[], LocalSets]
 ) -> list[Finding]:
     """The findings of the checks that apply, passed ones too. `local` gives sets by segment."""
-    observed = Observed(design)
     with np.errstate(all="ignore"):
         shares = [*check_share(observed), *check_saturations(observed)]
         return [
+            *check_copies(observed),
             *check_segments(observed, local, shares),
             *check_clustering(observed),
             *check_rows(observed),

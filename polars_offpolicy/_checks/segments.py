@@ -10,7 +10,7 @@ import numpy as np
 from polars_offpolicy._arrays import Flags, Floats, take
 from polars_offpolicy._checks.evidence import FALSE_ALARM, Parts, Sums, Verdict
 from polars_offpolicy._checks.finding import Finding
-from polars_offpolicy._checks.observed import Observed, Places
+from polars_offpolicy._checks.observed import Observed
 from polars_offpolicy._errors import UnreliableWarning
 from polars_offpolicy._influence.sample import LocalSets
 from polars_offpolicy._parts import api, arg
@@ -34,9 +34,7 @@ def check_segments(
     own, reached = observed.sums(kept, places), None
     if observed.has_ties:
         sets = local()
-        reached = observed.sums(
-            sets.sets.reach, Places(sets.origin, sets.part_of_member, places.n_parts)
-        )
+        reached = observed.sums(sets.sets.reach, observed.members(sets))
     in_arm = [places.add(kept * take(drawn, places.member)) for _, drawn, _ in observed.arms]
     subject = ", ".join(column.label for column in observed.question.by)
     parts = observed.segments, observed.experiments

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, Values, take
+from polars_offpolicy._arrays import Flags, Values
 from polars_offpolicy._checks.evidence import Counts, Parts, Verdict
 from polars_offpolicy._checks.finding import Finding
 from polars_offpolicy._checks.observed import Observed
@@ -60,18 +60,16 @@ def contradiction(
 
 
 def _counts(observed: Observed, drawn: Flags, probability: Values) -> Counts:
-    randomized, experiment = observed.design.randomized, observed.by_experiment.part
-    kept = None if randomized is None else np.flatnonzero(randomized)
-    drawn, p, experiment = (take(each, kept) for each in (drawn, probability, experiment))
-    if experiment is None and np.ndim(p) == 0:
-        totals = len(drawn), np.count_nonzero(drawn), len(drawn) * p
+    places, randomized = observed.by_experiment, observed.design.randomized
+    if randomized is None and places.part is None and np.ndim(probability) == 0:
+        totals = len(drawn), np.count_nonzero(drawn), len(drawn) * probability
         return Counts(*(np.full((1, 1), each, dtype=np.float64) for each in totals))
-    width = LEVELS + 1 if np.ndim(p) else 1
-    cell = np.rint(np.multiply(p, width - 1)).astype(np.int64)
-    cell = cell if experiment is None else cell + experiment * width
-    size = observed.experiments.count * width
-    terms: list[Floats] = [np.ones(len(drawn)), drawn * 1.0, np.broadcast_to(p, len(drawn))]
-    return Counts(*(np.bincount(cell, each, size).reshape(-1, width) for each in terms))
+    kept = np.ones(len(drawn)) if randomized is None else randomized * 1.0
+    width = LEVELS + 1 if np.ndim(probability) else 1
+    level = np.rint(kept * probability * (width - 1)).astype(np.int64)
+    cell = level if places.part is None else level + places.part.astype(np.int64) * width
+    cells = places.split(cell, places.n_parts * width)
+    return Counts(*(cells.add(kept * each).reshape(-1, width) for each in (1, drawn, probability)))
 
 
 def _with_totals(counts: Counts) -> Counts:

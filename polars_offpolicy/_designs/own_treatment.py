@@ -6,7 +6,7 @@ Where the design's treatments are independent, so are these, and that is an ordi
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,7 +30,7 @@ def by_own_treatment(design: Randomization, policy: Column) -> tuple[Floats, Flo
     table, names = design.table, policy.expression.meta.root_names()
     given = table.data[policy.key]
     rows = _row_of_each_arm(design)
-    if rows is None:
+    if rows is None or table.is_bucket:  # Spark has asked this of the whole table
         return None
     if follows_treatment(design, given, names):
         both = [given.new_from_index(row, table.n_rows) for row in rows]
@@ -64,8 +64,14 @@ def follows_treatment(design: Randomization, values: pl.Series, names: Sequence[
         expected = values.gather(np.where(treated[part], rows[1], rows[0]))
         if (values[part].ne_missing(expected).to_numpy() & randomized[part]).any():
             return False
-    read = set(design.table.question.treatment.expression.meta.root_names())
-    return (len(read) == 1 and read <= set(names)) or _log_probability(design) < _COINCIDENCE
+    treatment = design.table.question.treatment
+    return is_no_coincidence(treatment, names, lambda: _log_probability(design))
+
+
+def is_no_coincidence(treatment: Column, names: Sequence[str], log_probability: Callable) -> bool:
+    """Whether such a column reads the treatment, or the assignment was too unlikely to match it."""
+    read = set(treatment.expression.meta.root_names())
+    return (len(read) == 1 and read <= set(names)) or log_probability() < _COINCIDENCE
 
 
 def is_as_run(question: Question, low: Floats, high: Floats) -> bool:

@@ -10,7 +10,8 @@ import polars as pl
 
 from polars_offpolicy._arrays import Flags, Floats
 from polars_offpolicy._checks.finding import Finding, report
-from polars_offpolicy._checks.repeats import check_copies, check_repeats
+from polars_offpolicy._checks.observed import Observed
+from polars_offpolicy._checks.repeats import check_repeats
 from polars_offpolicy._checks.run import run_checks
 from polars_offpolicy._designs.registry import randomization_of
 from polars_offpolicy._influence.resolve import influence_sets, network_of
@@ -67,9 +68,9 @@ class Prepared:
         if self.table.outcomes:
             _ = self.table.sample_weight, self.table.covariates  # Their errors come first.
         self.findings = run_checks(
-            self.design, self._network, lambda: self.sample(None, None).local
+            Observed(self.design), self._network, lambda: self.sample(None, None).local
         )
-        self.findings += [*check_copies(self.design), *check_repeats(self.design, frame)]
+        self.findings += check_repeats(self.design, frame)
         return self
 
     def weigher(self, order: Order) -> Weigher:

@@ -12,6 +12,8 @@ from polars_offpolicy._arrays import Flags, Floats, Ints
 
 _WEIGHT_NAMES = ("weight", "weights", "strength")
 _MOST_RESPELLED = 20_000
+# Which of the `spellings` of an unknown id may equal which of a known one.
+RESPELLINGS = (("plain", "plain"), ("number", "plain"), ("plain", "number"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,18 +100,19 @@ def _respelled(unknown: pl.Series, ids: pl.Series) -> pl.DataFrame:
     strangers = pl.DataFrame({"unknown": unknown}).with_row_index("row")
     if strangers.is_empty():
         return strangers.with_columns(known="unknown")
-    known = pl.DataFrame({"known": ids}).with_columns(**_spellings("known"))
-    strangers = strangers.with_columns(**_spellings("unknown"))
+    known = pl.DataFrame({"known": ids}).with_columns(**spellings("known"))
+    strangers = strangers.with_columns(**spellings("unknown"))
     matches = [
         strangers.select("row", "unknown", key=left).join(
             known.select("known", key=right), on="key"
         )
-        for left, right in (("plain", "plain"), ("number", "plain"), ("plain", "number"))
+        for left, right in RESPELLINGS
     ]
     return pl.concat(matches).sort("row", "known").unique("row", keep="first", maintain_order=True)
 
 
-def _spellings(name: str) -> dict[str, pl.Expr]:
+def spellings(name: str) -> dict[str, pl.Expr]:
+    """A column of ids without case and padding, and the number that follows any prefix."""
     plain = pl.col(name).str.to_lowercase().str.strip_chars(" \t\r\n\u00a0\ufeff\"'")
     plain = plain.str.strip_suffix(".0").str.strip_chars_start("0")
     return {"plain": plain, "number": plain.str.extract(r"^\D+0*(\d+)$")}

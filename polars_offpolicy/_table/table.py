@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,7 +29,9 @@ def collect(
     """Read, in one pass, the columns that the question needs, and `extra` ones as "extra:name"."""
     wanted = [column.expression.alias(column.key) for column in question.needed]
     wanted += [exact_column(question.schema, name).alias(f"extra:{name}") for name in extra]
-    inputs = dict.fromkeys(name for each in question.needed for name in _inputs(each, question))
+    inputs = dict.fromkeys(
+        name for each in question.needed for name in policy_inputs(each, question)
+    )
     wanted += [exact_column(question.schema, name).alias(f"input:{name}") for name in inputs]
     if isinstance(frame, pl.DataFrame):
         data = frame.select(wanted)
@@ -40,7 +42,7 @@ def collect(
     return data
 
 
-def _inputs(column: Column, question: Question) -> list[str]:
+def policy_inputs(column: Column, question: Question) -> list[str]:
     """The columns from which a policy is computed, if it can be computed again from them alone."""
     meta = column.expression.meta
     if column.role not in ("target", "baseline") or meta.is_column():
@@ -83,6 +85,8 @@ class Keys:
 
 class Table:
     """The checked input. A unit is an id within an experiment, and may have several rows."""
+
+    is_bucket = False
 
     def __init__(self, data: pl.DataFrame, question: Question) -> None:
         self.data = data
@@ -152,16 +156,16 @@ class Table:
 
     def inputs_of(self, policy: Column) -> pl.DataFrame:
         """The columns that a policy's expression reads, under their own names."""
-        names = _inputs(policy, self.question)
+        names = policy_inputs(policy, self.question)
         return pl.DataFrame([self.data[f"input:{name}"].alias(name) for name in names])
 
-    def measured_rows(self, outcome: Floats) -> Flags:
+    def measured_rows(self, outcome: Floats, anywhere: Callable = np.any) -> Flags:
         """The rows that should have an outcome. In a bipartite experiment one side has none."""
         held = np.zeros(self.n_units, dtype=np.bool_) if self.unknown is None else self.unknown
         if isinstance(stated := self.question.design_probability, Column):
             held = held | np.isin(self.probabilities(stated), (0, 1))
         held, observed = take(held, self.unit_of_row), ~np.isnan(outcome)
-        return np.where(held, observed[held].any(), observed[~held].any())
+        return np.where(held, anywhere(observed & held), anywhere(observed & ~held))
 
     def groups(self, columns: Sequence[Column], optional: Flags | None = None) -> Ints:
         """Each unit's group, within its experiment. Only `optional` units may lack one."""

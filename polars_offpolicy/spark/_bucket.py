@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,21 +10,31 @@ import polars as pl
 import pyarrow as pa
 
 from polars_offpolicy._arrays import Flags, Floats, Ints, distinct, divide, offsets_of, take
+from polars_offpolicy._checks.finding import Finding
+from polars_offpolicy._checks.observed import Observed
+from polars_offpolicy._checks.run import run_checks
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.sample import Averages, LocalSets, Sample
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._influence.tally import EdgeTally
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._table.lookup import Lookup
 from polars_offpolicy._table.table import Keys, Table, number_keys
 from polars_offpolicy.spark._frames import to_polars
+from polars_offpolicy.spark._observed import ObservedBucket
 from polars_offpolicy.spark._replay import Replay
 from polars_offpolicy.spark._shared_sets import SharedSets
 
 _UNIT = Column("unit", "unit", "unit", pl.col("unit"), pl.Int64())
 _SEGMENT = Column("by", "segment", "segment", pl.col("segment"), pl.Int32())
 _GROUP = Column("influence", "group", "group", pl.col("group"), pl.Int64())
+
+_NO_TIES = pl.DataFrame(
+    schema=dict.fromkeys(("source", "target", "member"), pl.Int32)
+    | dict.fromkeys(("averaged", "two_way"), pl.Boolean)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +51,13 @@ class WholeTable:
     """What a bucket must know of the whole table; see `Rows` and `Units`."""
 
     question: Question
+    levels: pl.DataFrame
     sample_of: list[int]
     n: Ints
     n_rows: Ints
     sentinel_rows: pl.DataFrame
     has_ties: bool
+    tally: EdgeTally | None
     is_one_bucket: bool
 
 
@@ -58,50 +71,75 @@ class PreparedBucket(Prepared):
     def __init__(self, whole: WholeTable, bucket: Bucket, replay: Replay) -> None:
         self.whole, self.replay, self.n_rows = whole, replay, bucket.rows.num_rows
         self.shares_members = bucket.ties is not None and not whole.is_one_bucket
-        question, rows, n_samples = whole.question, to_polars(bucket.rows), whole.n.shape[1]
-        keys, unit = whole.sentinel_rows.columns, np.arange(self.n_rows)
-        ties = None if bucket.ties is None else to_polars(bucket.ties)
-        others = rows.select(keys).clear()
-        if question.unit:
-            ids = pl.concat([rows["id"], *([] if ties is None else [ties["member"]])], rechunk=True)
+        rows, ties = to_polars(bucket.rows), _NO_TIES
+        unit, others = np.arange(self.n_rows), rows.select(whole.sentinel_rows.columns).clear()
+        if whole.question.unit:
+            ties = to_polars(bucket.ties) if bucket.ties is not None else ties
+            known = ties.drop_nulls("averaged")
+            ids = pl.concat([rows["id"], known["member"].cast(rows["id"].dtype)], rechunk=True)
             lookup = Lookup(ids, None)
             first, unit = distinct(lookup.units(ids, None))
             self.ids = ids.gather(first)
-            if ties is not None:
-                others = ties.select(keys)[first[first >= self.n_rows] - self.n_rows]
+        if bucket.ties is not None:
+            others = known[first[first >= self.n_rows] - self.n_rows]
+            ties = ties.with_columns(target=unit[lookup.units(ties["owner"].rechunk(), None)])
+            known = ties.drop_nulls("averaged").with_columns(source=unit[self.n_rows :])
+        self._ties = _NO_TIES if bucket.ties is None else known
+        super().__init__(self._table(rows, unit[: self.n_rows], others))
+        if self._network is not None:
+            n_own = unit[: self.n_rows].max() + 1
+            self.table.averaged_units[n_own : len(self.ids)] = others["averaged"]
+            outside = ties.filter(pl.col("averaged").is_null()).select("member", unit="target")
+            self._network = replace(self._network, outside=outside, tally=whole.tally)
+            self.design.influence = self._shared(self.design.influence, n_own)
+
+    def _table(self, rows: pl.DataFrame, unit: Ints, others: pl.DataFrame) -> Table:
+        whole, question, n_samples = self.whole, self.whole.question, self.whole.n.shape[1]
         markers = whole.sentinel_rows[[0] * n_samples].with_columns(
             pl.when(pl.int_range(n_samples) == sample).then(0.0).alias(column.key)
             for column, sample in zip(question.outcomes, whole.sample_of, strict=True)
         )
-        extra = pl.concat([others, whole.sentinel_rows, markers], how="diagonal")
-        added = np.arange(extra.height) + unit[: self.n_rows].max() + 1
+        parts = others.select(whole.sentinel_rows.columns), whole.sentinel_rows, markers
+        extra = pl.concat(parts, how="diagonal")
+        added = np.arange(extra.height) + unit.max() + 1
         segment = np.append(rows["segment"], np.zeros(extra.height)).astype(np.int32)
-        data = pl.concat([rows.select(extra.columns), extra]).with_columns(
-            unit=np.append(unit[: self.n_rows], added).astype(np.int64), segment=segment
-        )
+        data = pl.concat([rows.select(extra.columns), extra])
+        data = data.with_columns(unit=np.append(unit, added).astype(np.int64), segment=segment)
         # The last marker is tied to the row before it if the whole table has a tie anywhere.
-        influence, tied = None, added[-1] - whole.has_ties
-        if ties is not None:
-            owner = unit[lookup.units(ties["owner"].rechunk(), None)]
-            ends = np.append(unit[self.n_rows :], added[-1]), np.append(owner, tied)
-            edges = pl.DataFrame(dict(zip(("source", "target"), ends, strict=True)))
-            influence = Influence.from_edges(edges, directed=True)
-        elif question.influence_groups:
-            group = number_keys(rows.select(each.key for each in question.influence_groups))[0]
+        influence, groups, tied = None, question.influence_groups, added[-1] - whole.has_ties
+        if groups:
+            group = number_keys(rows.select(each.key for each in groups))[0]
             data = data.with_columns(group=np.concatenate([group, added[:-1], [tied]]))
-            influence = Influence.from_groups("group")
-        groups = (_GROUP,) if question.influence_groups else ()
+            influence, groups = Influence.from_groups("group"), (_GROUP,)
+        elif question.influence:
+            last = {"source": added[-1], "target": tied}
+            edges = pl.DataFrame({end: np.append(self._ties[end], last[end]) for end in last})
+            is_directed = self.shares_members or _is_directed(question)
+            influence = Influence.from_edges(edges, directed=is_directed)
         local = replace(question, unit=_UNIT, by=(_SEGMENT,), unrandomized="hold")
         table = Table(data, replace(local, influence=influence, influence_groups=groups))
-        table.segments = Keys(segment, pl.DataFrame({"segment": np.arange(len(whole.n))}))
-        super().__init__(table)
-        if self.shares_members:
-            self.design.influence = self._shared(
-                self.design.influence, unit[: self.n_rows].max() + 1
-            )
+        table.segments, table.is_bucket = Keys(segment, whole.levels), True
+        return table
+
+    def _observed(self) -> Observed:
+        design, ties = copy(self.design), self._ties.filter("two_way")
+        design.sets, ends = design.influence, (ties[end].to_numpy() for end in ("source", "target"))
+        two_way = Sets.of_edges(*ends, self.table.n_units, directed=True)
+        total = np.asarray if self.whole.is_one_bucket else self.replay.total
+        return ObservedBucket(design, self.whole.question, self.n_rows, total, two_way)
+
+    def check(self) -> tuple[list[Finding], list[int]]:
+        """What the checks find, and for each outcome the rows that should have it and do not."""
+        observed, table = self._observed(), self.table
+        self.findings = run_checks(observed, self._network, lambda: self.sample(None, None).local)
+        lacking = (np.isnan(y) & table.measured_rows(y, observed.anywhere) for y in table.outcomes)
+        counts = [int(np.nansum(observed.rows.add(each * 1.0))) for each in lacking]
+        return [replace(each, only=None) for each in self.findings], counts
 
     def _shared(self, sets: Sets, n_own: int) -> Sets:
         """Empty the sets of other buckets' units. The added rows meet in a segment of their own."""
+        if not self.shares_members:
+            return sets
         unit = np.arange(sets.n_sets)
         is_added = unit >= len(self.ids)
         is_kept = (unit < n_own) | is_added
@@ -110,22 +148,30 @@ class PreparedBucket(Prepared):
         keys = pl.DataFrame(
             {"id": self.ids.gather(unit % len(self.ids)), "segment": is_added.astype(np.int32)}
         )
-        return SharedSets.of(kept, self.replay, keys, keys)
+        shared = SharedSets.of(kept, self.replay, keys, keys)
+        return replace(shared, symmetric=not _is_directed(self.whole.question))
 
     def sample(self, kept: Flags | None, weight: Floats | None) -> Sample:
-        assert kept is not None
-        index = int(np.argmax(kept[-self.whole.n.shape[1] :]))
-        return _BucketSample(self, kept & (np.arange(len(kept)) < self.n_rows), index)
+        is_own = np.arange(self.table.n_rows) < self.n_rows
+        if kept is None:
+            return _BucketSample(self, is_own, self.whole.n_rows)
+        marker = np.argmax(kept[-self.whole.n.shape[1] :])
+        return _BucketSample(self, kept & is_own, self.whole.n[:, marker])
+
+
+def _is_directed(question: Question) -> bool:
+    network = question.influence and question.influence._network
+    return bool(network and network.directed)
 
 
 class _BucketSample(Sample):
     """A bucket's part of a sample, whose sums are those of the whole."""
 
-    def __init__(self, prepared: PreparedBucket, kept: Flags, index: int) -> None:
+    def __init__(self, prepared: PreparedBucket, kept: Flags, n: Ints) -> None:
         super().__init__(
             prepared.table, prepared.design.sets, prepared.design.randomized, kept, None
         )
-        self.prepared, n = prepared, prepared.whole.n[:, index]
+        self.prepared = prepared
         self.n_dropped = prepared.whole.n_rows - n
         if not prepared.whole.is_one_bucket:
             self.segments = _BucketAverages(self.segments, n, prepared.replay)

@@ -15,10 +15,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
-from polars_offpolicy._checks.finding import Finding
+from polars_offpolicy._checks.finding import report
 from polars_offpolicy._engine.evaluate import Evaluator
 from polars_offpolicy._errors import OffPolicyWarning
+from polars_offpolicy._influence.tally import EdgeTally
 from polars_offpolicy._options import options, scoped_options
+from polars_offpolicy._result.cautions import warn_of_missing
 from polars_offpolicy.spark._bucket import Bucket, PreparedBucket, WholeTable
 from polars_offpolicy.spark._cache import Cache
 from polars_offpolicy.spark._frames import bucket_of, in_order, to_arrow, to_polars
@@ -28,6 +30,8 @@ from polars_offpolicy.spark._units import Units
 
 MEMBERS_PER_BUCKET = 500_000
 
+# From a bucket's evaluator to what all buckets share, and what is its own.
+Program = Callable[[Evaluator], tuple[Any, Any]]
 Run = Callable[[Bucket], tuple[Replay, Any]]
 
 
@@ -42,7 +46,7 @@ class Buckets:
     def __init__(self, rows: Rows, units: Units, cache: Cache) -> None:
         self.rows, self.units, self._cache = rows, units, cache
         self.count, self.has_ties = 1, False
-        self.findings: list[Finding] = []
+        self.tally: EdgeTally | None = None
         self._split()
 
     def influential(self, units: DataFrame) -> DataFrame:
@@ -53,12 +57,12 @@ class Buckets:
             self.rows.frame.filter(self.rows.is_averaged)[self._keys], self._keys, "semi"
         )
 
-    def solve(self, program: Callable[[Evaluator], Any]) -> Run:
+    def solve(self, program: Program) -> Run:
         """Answer a program's requests, and return what runs it in a bucket with those answers."""
         rows, answers = self.rows, Answers()
-        sizes = rows.sample_of, rows.n, rows.n_rows
         whole = WholeTable(
-            rows.question, *sizes, self.units.sentinel_rows, self.has_ties, self.count == 1
+            *(rows.question, rows.levels, rows.sample_of, rows.n, rows.n_rows),
+            *(self.units.sentinel_rows, self.has_ties, self.tally, self.count == 1),
         )
         run_with = partial(partial, _run, program, whole, asdict(options))
         while self.count > 1:
@@ -68,13 +72,17 @@ class Buckets:
             self._route(run, {key: answers.totals[key] for key in answered})
         return run_with(pickle.dumps(answers))
 
-    def result(self, program: Callable[[Evaluator], Any]) -> Any:
-        """The result of a program that finds the same in every bucket."""
-        found = self.map(partial(_pickled_result, self.solve(program)), "result binary")
-        result = pickle.loads(to_polars(found.limit(1)).item())
-        if isinstance(result, Exception):
+    def reported(self, run: Run) -> Any:
+        """Warn of what the checks found, and return the part of a result that all buckets share."""
+        first = to_polars(self.map(partial(_pickled_result, run), "result binary").limit(1))
+        if isinstance(result := pickle.loads(first.item()), Exception):
             raise result
-        return result
+        findings, missing, shared = result
+        report(findings)
+        for column, count in zip(self.rows.question.outcomes, missing, strict=True):
+            if count:
+                warn_of_missing(column, count)
+        return shared
 
     def map(self, function: Callable[[Bucket], pa.Table], schema: Any) -> DataFrame:
         """The rows that a function makes of each bucket."""
@@ -114,7 +122,7 @@ class Buckets:
 
 
 def _run(
-    program: Callable[[Evaluator], Any],
+    program: Program,
     whole: WholeTable,
     settings: dict,
     answers: bytes,
@@ -123,7 +131,11 @@ def _run(
     replay = Replay(pickle.loads(answers), bucket.received)
     with warnings.catch_warnings(), scoped_options(settings | {"progress": False}):
         warnings.simplefilter("ignore", OffPolicyWarning)  # the driver judges the whole table
-        return replay, replay.run(lambda: program(Evaluator(PreparedBucket(whole, bucket, replay))))
+        return replay, replay.run(lambda: _checked(program, PreparedBucket(whole, bucket, replay)))
+
+
+def _checked(program: Program, prepared: PreparedBucket) -> tuple:
+    return *prepared.check(), *program(Evaluator(prepared))
 
 
 def _report(run: Run, bucket: Bucket) -> pa.Table:
@@ -131,4 +143,7 @@ def _report(run: Run, bucket: Bucket) -> pa.Table:
 
 
 def _pickled_result(run: Run, bucket: Bucket) -> pa.Table:
-    return pa.table({"result": [pickle.dumps(run(bucket)[1])]})
+    result = run(bucket)[1]
+    return pa.table(
+        {"result": [pickle.dumps(result if isinstance(result, Exception) else result[:3])]}
+    )

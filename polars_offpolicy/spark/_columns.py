@@ -6,6 +6,7 @@ import inspect
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -22,6 +23,13 @@ from polars_offpolicy._question.columns import Column
 from polars_offpolicy.spark._frames import to_polars
 
 INPUT = "input"
+
+
+@dataclass(frozen=True, eq=False)
+class Counterfactual(Column):
+    """An expression that is computed as if some columns had the `fixed` values."""
+
+    fixed: Sequence[pl.Expr]
 
 
 def empty_like(frame: DataFrame, table: str) -> pl.DataFrame:
@@ -133,7 +141,10 @@ def _computed(
             unread = pl.repeat(None, batch.num_rows, eager=True)
             given = pl.DataFrame(batch.select(inputs.names).cast(inputs))
             rows = pl.DataFrame({n: given[read[n]] if n in read else unread for n in schema})
-            values = rows.select(*expressions, pl.int_range(pl.len()).alias("row")).drop("row")
+            values = pl.DataFrame(
+                rows.with_columns(getattr(column, "fixed", [])).with_columns(each)[column.key]
+                for column, each in zip(columns, expressions, strict=True)
+            )
             table = values.to_arrow(compat_level=pl.CompatLevel.oldest()).cast(types)
             for field in passed:
                 table = table.append_column(field.name, batch[field.name])

@@ -29,7 +29,8 @@ class Ids:
         examples = {name: _example(column.dtype) for column, name in self._names.items()}
         common = matchable(examples)[0].dtype if self._names else pl.Int64()
         dtypes = [column.dtype for column in self._names]
-        self._is_text = common == pl.String or any(map(_is_wide, dtypes))
+        self.is_text = common == pl.String
+        self._is_text = self.is_text or any(map(_is_wide, dtypes))
         self._has_numbers = any(dtype.is_numeric() for dtype in dtypes)
         self._is_integer = common.is_integer()
 

@@ -121,11 +121,11 @@ class Replay:
         return pl.DataFrame({"key": names, "place": np.hstack(places), "value": np.hstack(values)})
 
     def _ask(self, route: str, values: Floats, total: Any, load: Any) -> str:
-        """A key has the route, the width and the asking lines, so no changed branch shifts it."""
+        """A key has the route, the width and who asks, so a branch elsewhere does not shift it."""
         stack = takewhile(lambda at: at[0].f_code is not _RUN, traceback.walk_stack(None))
-        shape = np.shape(values)[route != "total" :]
-        lines = zlib.crc32(str([line for _, line in stack]).encode())
-        place = f"{route} {int(np.prod(shape))} {lines}"
+        names = [frame.f_code.co_name for frame, _ in stack]
+        width = int(np.prod(np.shape(values)[route != "total" :]))
+        place = f"{route} {width} {'<'.join(names[1:5])} {zlib.crc32(str(names).encode())}"
         self._times[place] += 1
         key = f"{place} {self._times[place]}"
         if key not in self._answers.settled:

@@ -22,6 +22,7 @@ from polars_offpolicy.spark._columns import INPUT, read_columns
 from polars_offpolicy.spark._faults import Check, checked_summary
 from polars_offpolicy.spark._frames import to_arrow, to_polars
 from polars_offpolicy.spark._ids import Ids
+from polars_offpolicy.spark._own_treatment import counterfactuals, input_columns
 from polars_offpolicy.spark._scope import Job
 
 _MOST_ARMS = 10_000
@@ -60,28 +61,36 @@ class Rows:
         self.is_randomized = self.treated.isNotNull() & is_open
         self._input = cache.pin(job.units)
         # Read once, so that the sums describe the same rows as all that follows.
-        raw = cache.keep(read_columns(self._input, question.schema, question.needed))
+        self._needed = list(question.needed)
+        policies = [each for each in self.probabilities if each.role != "design"]
+        self._needed += [column for each in policies for column in input_columns(question, each)]
+        raw = cache.keep(read_columns(self._input, question.schema, self._needed))
         cache.require_stable(raw)
         summary = self._checked_summary(raw)
         self.levels, self._segments = self._numbered(raw, summary)
         if question.by:
             summary = summary[np.argsort(number_keys(self._keys(summary))[0])]
         self.n_rows = summary["rows"].to_numpy()
-        self.n_missing = {
+        n_missing = {
             column: int(self.n_rows.sum() - summary[f"n {column.key}"].sum())
             for column in question.outcomes
         }
-        of_outcome = [column.key if lacks else None for column, lacks in self.n_missing.items()]
+        of_outcome = [column.key if lacks else None for column, lacks in n_missing.items()]
         self.samples = list(dict.fromkeys(of_outcome)) or [None]
         self.sample_of = [self.samples.index(key) for key in of_outcome]
         self.in_samples = [sql.isnotnull(key) if key else sql.lit(True) for key in self.samples]
         self.is_averaged = sql.greatest(*self.in_samples, sql.lit(False))
         self.n = np.stack([summary[f"n {key}" if key else "rows"] for key in self.samples], axis=1)
+        treated = _treated(raw, question.treatment)
+        numbers = {each: _number(each) for each in (*self.probabilities, *question.outcomes)}
+        if policies:
+            raw, averaged = self._averaged_policies(raw, policies, treated, cache)
+            numbers |= averaged
         self._columns = [
             *([self.ids.plain(question.unit).alias("id")] if question.unit else []),
             sql.col("segment"),
-            _treated(raw, question.treatment).alias(question.treatment.key),
-            *(_number(each).alias(each.key) for each in (*self.probabilities, *question.outcomes)),
+            treated.alias(question.treatment.key),
+            *(number.alias(each.key) for each, number in numbers.items()),
             *(sql.col(each.key) for each in question.influence_groups),
         ]
         frame = self._with_segment(raw).select(*self._columns)
@@ -89,8 +98,31 @@ class Rows:
 
     def with_input(self) -> DataFrame:
         """The columns of `frame`, and the whole input row as the struct `INPUT`."""
-        raw = read_columns(self._input, self.question.schema, self.question.needed, keep_input=True)
+        raw = read_columns(self._input, self.question.schema, self._needed, keep_input=True)
         return self._with_segment(raw).select(*self._columns, INPUT)
+
+    def _averaged_policies(
+        self, raw: DataFrame, policies: list[Column], treated: SparkColumn, cache: Cache
+    ) -> tuple[DataFrame, dict[Column, SparkColumn]]:
+        """Each policy that reads the treatment as q0 + p (q1 - q0), and the rows that give it."""
+        question, averaged = self.question, {}
+        stated = question.design_probability
+        p = _number(stated) if isinstance(stated, Column) else sql.lit(stated)
+        is_randomized = treated.isNotNull() & (p > 0) & (p < 1)
+        units = raw.filter(is_randomized)
+        units = (
+            units.dropDuplicates([question.unit.key]) if question.unit and question.by else units
+        )
+        if found := counterfactuals(question, policies, units, treated, p):
+            self._needed += [each for both in found.values() for each in both]
+            raw = cache.keep(read_columns(self._input, question.schema, self._needed))
+        for policy, both in found.items():
+            low, high = map(_number, both)
+            fits = sql.coalesce(low.between(0, 1) & high.between(0, 1), sql.lit(False))
+            if raw.filter(is_randomized & ~fits).isEmpty():
+                mean = low + p * (high - low)
+                averaged[policy] = sql.when(is_randomized, mean).otherwise(_number(policy))
+        return raw, averaged
 
     def _checked_summary(self, raw: DataFrame) -> pl.DataFrame:
         question, treatment, checks = self.question, self.question.treatment, []

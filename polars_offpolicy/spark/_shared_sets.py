@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -34,6 +34,11 @@ class SharedSets(Sets):
         sets = sets.unshared("A bucket", "Use smaller influence sets")
         lists = sets.offsets, sets.members, sets.n_members
         return cls(*lists, replay=replay, member_keys=members, owner_keys=owners)
+
+    @cached_property
+    def transposed(self) -> Sets:
+        """A bucket's part of a symmetric network is not symmetric."""
+        return Sets(self.offsets, self.members, self.n_members).transposed
 
     def total(self, by_member: Floats) -> Floats:
         return self.replay.routed("members", by_member, (self.member_keys, by_member, _sum))

@@ -6,19 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from itertools import combinations
 
-import polars as pl
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
-from polars_offpolicy._checks.evidence import Counts, Parts
-from polars_offpolicy._checks.finding import Finding
-from polars_offpolicy._checks.share import LEVELS, judge_share
-from polars_offpolicy._designs.mismatch import check_groups, group_pairs
 from polars_offpolicy._designs.protocol import SAME_POLICY, Randomization
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy.spark._faults import Check, checked_summary, first_few
-from polars_offpolicy.spark._frames import to_polars
 from polars_offpolicy.spark._rows import Rows, is_null, probability_of
 
 
@@ -43,22 +37,17 @@ class Units:
         extremes = [sign * sql.col(key) for key in keys for sign in (1, -1)]
         extremes += [sql.abs(sql.col(a) - sql.col(b)) for a, b in combinations(keys, 2)]
         sentinels = [sql.max_by(sql.struct(*self.keys), each) for each in (sql.lit(0), *extremes)]
-        level = sql.when(rows.is_randomized, sql.rint(rows.design * LEVELS)).alias("level")
         totals = [
             sql.count("*").alias("units"),
-            sql.count_if(rows.treated).alias("treated"),
-            sql.sum(rows.design).alias("expected"),
             sql.array_distinct(sql.array_compact(sql.array(*sentinels))).alias("sentinels"),
         ]
-        summary = checked_summary(self.frame, self._checks(), [level], totals)
-        summary = summary.sort("level", nulls_last=True)
-        randomized = summary.drop_nulls("level")
-        if randomized.is_empty():
-            units = Faulty(int(summary["units"].sum()), first_few(self.frame, self._id))
+        kind = rows.is_randomized.alias("randomized")
+        summary = checked_summary(self.frame, self._checks(), [kind], totals).sort("randomized")
+        if not summary["randomized"].any():
+            units = Faulty(summary["units"].item(), first_few(self.frame, self._id))
             raise faults.none_randomized(question.treatment, Randomization.never_randomized, units)
-        self._has_held = summary.height > randomized.height
-        self.sentinel_rows = summary["sentinels"].explode().struct.unnest()
-        self._shares = randomized["units", "treated", "expected"].cast(pl.Float64).to_numpy()
+        self._has_held = not summary["randomized"].all()
+        self.sentinel_rows = summary["sentinels"].reverse().explode().struct.unnest()
 
     def check_held(self, influential: Callable[[DataFrame], DataFrame]) -> None:
         """Raise if a policy or an estimand would change a held unit that matters to an average."""
@@ -82,21 +71,6 @@ class Units:
             moved += [(where, faults.moved_by(reason)) for where in moves[str(estimand)]]
         checks = [Check(where, self._id, partial(faults.held, why)) for where, why in moved]
         checked_summary(influential(self.frame.filter(~self._rows.is_randomized)), checks)
-
-    def check_design(self) -> list[Finding]:
-        """Warn if the treatments, by level or by influence group, do not look like the design."""
-        counts = Counts(*self._shares.T[:, None])
-        findings = [judge_share([counts], ["treated"], Parts("experiment", pl.DataFrame()), "unit")]
-        if keys := [column.key for column in self._question.influence_groups]:
-            p = self._rows.design
-            deviation, spread = self._rows.treated.cast("double") - p, p * (1 - p)
-            sums = map(sql.sum, (deviation, deviation**2, spread, spread**2))
-            groups = self.frame.filter(self._rows.is_randomized).groupBy(*keys)
-            terms = groups.agg(sql.array(*group_pairs(*sums)).alias("terms"))
-            check_groups(
-                *to_polars(terms.agg(*(sql.sum(terms["terms"][n]) for n in (0, 1)))).row(0)
-            )
-        return findings
 
     def _one_row_each(self) -> DataFrame:
         rows, keys = self._rows, [column.key for column in self._described]

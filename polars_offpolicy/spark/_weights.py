@@ -30,7 +30,7 @@ from polars_offpolicy.spark._frames import to_polars, to_vectors
 from polars_offpolicy.spark._rows import Rows
 from polars_offpolicy.spark._scope import Job
 
-_VECTORS = ("weight", "weight_variance", "contribution", "influence_size", "uncentred")
+_VECTORS = ("weight", "weight_variance", "contribution", "influence_size")
 
 
 def weigh(job: Job, added: Dtypes) -> DataFrame:
@@ -42,7 +42,9 @@ def weigh(job: Job, added: Dtypes) -> DataFrame:
         vectors = StructType.fromDDL(", ".join(f"{name} array<double>" for name in _VECTORS))
         schema = StructType([*rows.frame.schema, *vectors])
         results = buckets.map(partial(_rows_of, run, rows.frame.columns), schema)
-        _warn(question, cache.keep(results))
+        for count in buckets.reported(run):
+            cautions.warn_of_uncentred(count)
+        _warn_of_overflow(question, results)
     stacked = _beside_input(rows, results).select(
         INPUT, "influence_size", sql.inline(_stack(question))
     )
@@ -69,17 +71,16 @@ def _input_names(question: Question, added: Dtypes) -> list[str]:
     return names_beside(names, {**added, **{n: None for n in names if n.lower() in added}})
 
 
-def _columns(evaluator: Evaluator) -> list[list[Floats]]:
-    """The `_VECTORS`, each with the table's rows on its last axis."""
+def _columns(evaluator: Evaluator) -> tuple[list[int], list[list[Floats]]]:
+    """Each outcome's segments that cannot be centred, and the `_VECTORS` with rows last."""
     table, sets = evaluator.table, evaluator.design.influence
     weights = [each for one in evaluator.question.estimands for each in evaluator.weights(one)]
     models = [evaluator.model(observed_rows(each), None) for each in table.outcomes]
-    return [
+    return [int(each.adjustment.uncentred.sum()) for each in models], [
         [take(each.values(table.treated), table.unit_of_row) for each in weights],
         [take(each.variance, table.unit_of_row) for each in weights],
         [contribution(evaluator, w, y).to_numpy() for y, w in product(table.outcomes, weights)],
         [take(take(sets.sizes, sets.set_of), table.unit_of_row)],
-        [each.adjustment.uncentred[table.segments.codes] for each in models],
     ]
 
 
@@ -87,7 +88,7 @@ def _rows_of(run: Run, keys: list[str], bucket: Bucket) -> pa.Table:
     table, found = bucket.rows.select(keys), run(bucket)[1]
     if isinstance(found, Exception):
         raise found
-    for name, columns in zip(_VECTORS, found, strict=True):
+    for name, columns in zip(_VECTORS, found[-1], strict=True):
         values = np.reshape([each[: len(table)] for each in columns], (-1, len(table)))
         table = table.append_column(name, to_vectors(values.T))
     return table
@@ -118,7 +119,7 @@ def _stack(question: Question) -> SparkColumn:
     )
 
 
-def _warn(question: Question, results: DataFrame) -> None:
+def _warn_of_overflow(question: Question, results: DataFrame) -> None:
     named = ["id"] if question.unit else []
     places = results.select(*named, sql.posexplode("weight").alias("place", "weight"))
     overflowed = places.filter(~(sql.abs("weight") < float("inf")))
@@ -127,6 +128,3 @@ def _warn(question: Question, results: DataFrame) -> None:
         first = first_few(overflowed.filter(f"place = {place}"), sql.col("id") if named else None)
         policy = question.targets[place % len(question.targets)].label
         cautions.warn_of_overflow(policy, Faulty(count, first).as_units())
-    if question.outcomes:
-        uncentred = results.filter(sql.array_max("uncentred") > 0).select("segment").distinct()
-        cautions.warn_of_uncentred(uncentred.count())

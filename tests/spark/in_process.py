@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from polars_offpolicy._influence.tally import EdgeTally
 from polars_offpolicy._question.question import ask
 from polars_offpolicy._result.summary import schema_of, tabulate
 from polars_offpolicy._table.table import Keys, collect
@@ -18,16 +19,17 @@ from polars_offpolicy.spark._frames import to_arrow
 
 
 def transport(units, count, **arguments):
-    """`transport` on so many buckets, without the checks of the input."""
+    """`transport` on so many buckets, for input without errors, and what its checks found."""
     question = ask(units, treatment="z", **arguments)
     buckets = ListedBuckets(collect(units, question), question, count)
     run = buckets.solve(_evaluate)
-    found = run(next(iter(buckets.listed.values())))[1]
-    if isinstance(found, Exception):
-        raise found
+    result = run(next(iter(buckets.listed.values())))[1]
+    if isinstance(result, Exception):
+        raise result
+    findings, _, found, _ = result
     by_estimand = found.split(len(question.estimands))
     with np.errstate(all="ignore"):
-        return tabulate(question, buckets.levels, schema_of(question), by_estimand)
+        return tabulate(question, buckets.levels, schema_of(question), by_estimand), findings
 
 
 class ListedBuckets(Buckets):
@@ -44,6 +46,7 @@ class ListedBuckets(Buckets):
         sizes = rows.group_by("segment").agg(pl.col(outcomes).count(), pl.len()).sort("segment")
         self.rows = SimpleNamespace(
             question=question,
+            levels=segments.levels,
             sample_of=list(range(len(outcomes))),
             n=sizes[outcomes].to_numpy().astype(np.int64),
             n_rows=sizes["len"].to_numpy().astype(np.int64),
@@ -52,7 +55,9 @@ class ListedBuckets(Buckets):
         self.count, self.levels, self.has_ties = count, segments.levels, bool(question.influence)
         split_by = [column.key for column in question.influence_groups] or ["id"]
         parts = rows.with_columns(bucket=pl.struct(split_by).hash() % count)
-        ties = ties_of(question, rows.select(*keys, member="id").unique())
+        averaged = pl.any_horizontal(pl.col(outcomes).is_not_null()).any().over("id")
+        ties = ties_of(question, rows.select(*keys, member="id", averaged=averaged).unique())
+        self.tally = EdgeTally(*np.eye(5, 1)[:, None, 0])
         self.listed = {
             number: Bucket(
                 to_arrow(part),
@@ -68,10 +73,10 @@ class ListedBuckets(Buckets):
         return reports.group_by("key", "place").sum()
 
     def _route(self, run, answered):
-        keys = [key for key in answered if "members" in key]
+        keys = [key for key in answered if key.startswith("members")]
         sent = [_mail._send(run, keys, self.count, *each) for each in self.listed.items()]
         mail = [_mail._answer(*each) for each in opened(sent)]
-        for key in (key for key in answered if "pairs" in key):
+        for key in (key for key in answered if "pairs" in key.split()[0]):
             rows = pa.concat_tables(
                 _pairs._rows_of(run, key, *each) for each in self.listed.items()
             )
@@ -92,7 +97,10 @@ def ties_of(question, members):
     ties = network.edges.select(member="source", owner="target")
     if not network.directed:
         ties = pl.concat([ties, ties.select(member="owner", owner="member")])
-    return ties.join(members, "member")
+    ties = ties.unique().filter(pl.col("member") != pl.col("owner"))
+    reverse = ties.select(member="owner", owner="member", two_way=True)
+    ties = ties.join(reverse, ["member", "owner"], how="left").fill_null(False)
+    return ties.join(members, "member", how="left")
 
 
 def opened(tables):

@@ -43,6 +43,12 @@ def test_any_partitioning_with_segments_uneven_chances_and_held_units(scattered)
     )
 
 
+def test_regression_and_the_linear_variance(scattered):
+    units, edges = UNITS.with_columns(pl.col("id").cast(pl.String)), EDGES.cast(pl.String)
+    arguments = {"design": 0.5, "target": 1, "baseline": 0, "order": 1, "adjust": "regression"}
+    assert_same(scattered, units, edges, outcome="y", variance="linear", **arguments)
+
+
 def test_buckets_that_see_even_chances_choose_the_formulas_of_the_whole(scattered):
     """One unit's chance differs, so df is approximate for all, and `nearly` is not the design."""
     last = pl.int_range(pl.len()) == pl.len() - 1
