@@ -199,6 +199,12 @@ class NoWeight(Weight):
     def is_order_one(self) -> bool:
         return self.design.arm_probabilities is None and super().is_order_one
 
+    @property
+    def first_order_by_arm(self) -> list[FirstOrder]:
+        design = self.design
+        count = 1 if design.arm_probabilities is None else design.arm_probabilities.shape[1]
+        return [FirstOrder()] * count if design.stages is None else []
+
     def _values(self, treated: Flags) -> Floats:
         return self.variance
 

@@ -141,9 +141,10 @@ def units(sim):
     return sim.units.with_columns(z=op.simulate.assign(sim.units, THREE))
 
 
-def test_every_call_that_takes_arms(sim, units):
+@pytest.mark.parametrize("adjust", ["center", "regression"])
+def test_every_call_that_takes_arms(sim, units, adjust):
     targets = [op.Arms({"a": 1}), op.Arms({"a": 0.5, "b": 0.5}), THREE]
-    asked = {"design": THREE, "target": targets, "baseline": THREE, "order": 1}
+    asked = {"design": THREE, "target": targets, "baseline": THREE, "order": 1, "adjust": adjust}
     asked |= {"unit": "unit", "influence": sim.influence}
     estimates = op.transport(units, "y", "z", **asked)
     assert estimates["policy"].to_list() == ["a", "a=0.5, b=0.5", "design"]

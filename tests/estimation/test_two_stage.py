@@ -134,6 +134,9 @@ def test_the_other_calls():
     assert (op.sensitivity(table, "y", "z", **asked, omitted=1, wider=2)["bias_bound"] > 0).all()
     assert op.order_test(table, "y", "z", **SETTING, null="own", order=1)["p_value"].item() < 0.05
     assert op.order_test(table, "y", "z", **SETTING, null=1, order=2)["p_value"].item() > 0.05
+    readout = op.analyze(table, "y", "z", **SETTING)
+    assert readout.curve["estimate"][0] == 0
+    assert readout.effects["estimate"][-1] == pytest.approx(2, abs=0.4)
     with pytest.raises(op.OffPolicyError, match="Saturation"):
         op.plan(table, **asked)
 
