@@ -55,6 +55,7 @@ class Terms(NamedTuple):
     pairs: Any  # v^2 max(alpha, rows in its draw)
     own_tail: Any  # what the variance of U^2 adds to the noise, through the own treatment
     shared_tail: Any  # the same through the other treatments
+    fourth: Any  # s^4 E U^4
     third: Any  # s^3 times the size of the third central moment of U
     cluster_third: Any  # the part of it from an own treatment that other rows share
     shared_third: Any  # the part of it from the other treatments
@@ -105,10 +106,11 @@ def moment_columns(moments: Moments, is_exposure: bool) -> tuple[Ints, Floats]:
     is_moved = ~(second <= _ZERO_WEIGHT)
     counted = [is_moved] * 5 + [np.fmin(np.sqrt(second), 1)]
     tails = [_NORMAL_KURTOSIS / 2 * own, outcome_kurtosis / 2 * (spread - own)]
-    moved = [second, second, squared, *tails, own_third + shared_third, own_third, shared_third]
+    moved = [second, second, squared, *tails, moments.fourth]
+    thirds = [own_third + shared_third, own_third, shared_third]
     log_kurtosis = np.nan_to_num(np.log1p(divide(spread, squared)), nan=np.inf)
     bins = np.minimum(np.where(is_moved, log_kurtosis, 0), KURTOSIS_BINS - 1).astype(np.int64)
-    columns = np.stack(np.broadcast_arrays(*counted, *moved), axis=1)
+    columns = np.stack(np.broadcast_arrays(*counted, *moved, *thirds), axis=1)
     columns[bins == KURTOSIS_BINS - 1, len(counted) :] = 0
     columns[~is_moved] = 0
     return bins, columns
@@ -222,6 +224,7 @@ def _add_loads(
         total[8] += size**4 * alike
         total[9] += size**4 * mates[row]
         total[10] += size**4 * alpha
-        total[11] += size**3
-        total[12] += size**3 * (mates[row] > 1)
-        total[13] += size**3
+        total[11] += size**4
+        total[12] += size**3
+        total[13] += size**3 * (mates[row] > 1)
+        total[14] += size**3

@@ -26,13 +26,17 @@ class Powers(NamedTuple):
         return cls(*np.moveaxis(sums, -1, 0))
 
     @property
-    def skewness(self) -> Floats:
-        """The size of the values' skewness; 0 where they differ by rounding alone."""
+    def shape(self) -> tuple[Floats, Floats]:
+        """The size of the values' skewness, and their kurtosis; 0 if only rounding parts them."""
         mean = divide(self.first, self.number)
         squares = self.second - mean * self.first
         cubes = self.third - 3 * mean * self.second + 2 * mean**2 * self.first
-        squares = np.where(squares > 1e-8 * self.second, squares, 0)
-        return np.abs(divide(cubes, squares**1.5)) * np.sqrt(self.number)
+        fourths = self.fourth - mean * (
+            4 * self.third - mean * (6 * self.second - 3 * mean * self.first)
+        )
+        squares = np.where(squares > 1e-6 * self.second, squares, 0)
+        skewness = np.abs(divide(cubes, squares**1.5)) * np.sqrt(self.number)
+        return skewness, divide(fourths, squares**2) * self.number
 
 
 def power_sums(values: Floats, code: Ints | None, count: int, part: Values = 1.0) -> Floats:

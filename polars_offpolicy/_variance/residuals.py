@@ -21,7 +21,11 @@ from polars_offpolicy._weights.weight import Weight
 
 _FEWEST_EVENTS = 5
 # A test at this level may reject a true null at most so often.
-_LEVEL, _MOST_REJECTED = 0.001, 0.0038
+_LEVEL, _MOST_REJECTED = 0.001, 0.0035
+# In the Edgeworth expansion of that test's size (Hall 1988), kurtosis cancels this much
+# squared skewness.
+_CHI_SQUARE = ndtri(_LEVEL / 2) ** 2
+_KURTOSIS_OFFSET = 1.5 * (_CHI_SQUARE - 3) / (_CHI_SQUARE**2 + 2 * _CHI_SQUARE - 3)
 _CANCELLED = 1e-20
 
 
@@ -80,24 +84,45 @@ def _is_left(sums: ResidualSums) -> Flags:
 
 
 def skewness(design: DesignSums, residuals: ResidualSums, weight: Weight) -> Floats:
-    """By segment, the size of the estimate's skewness: the weights' times the residuals'."""
+    """By segment, the estimate's skewness, less what its kurtosis makes up for.
+
+    Each is the weights' times the residuals'. Heavy tails in the summands thin those of a t
+    statistic, since a large summand brings its own standard error.
+    """
     terms, loads, reach = design.terms, Terms.of(design.loads), Powers.of(design.reach)
     typical, jump = typical_variance(design)
-    third, shared = (
-        (each / (typical[:, None] + jump) ** 1.5).sum(axis=1)
-        for each in (terms.third, terms.cluster_third + terms.shared_third)
-    )
-    # Uneven shares are in the residuals' sums already.
-    unevenness = loads.third * np.sqrt(loads.rows) / loads.variance**1.5
-    by_row = Powers.of(residuals.rows).skewness.max(axis=1)
-    # A hub in the rarer arm shows its effect in its sum, just when the interval is safe. Reading
-    # that arm would flag the good draws and pass the bad ones.
-    summed = Powers.of(residuals.reached[:, 0]).skewness * _is_left(residuals)
+
+    def of_weights(sums: Floats, of_shares: Floats, power: int) -> Floats:
+        """Uneven shares are taken out, as the residuals' sums hold them already."""
+        unevenness = of_shares / loads.rows / (loads.variance / loads.rows) ** (power / 2)
+        return ((sums / (typical[:, None] + jump) ** (power / 2)).sum(axis=1) / unevenness)[:, None]
+
+    # Treatment may bring a skewness of its own, so the rarer arm's rows are judged apart too.
+    shapes = _shape_without_effects(residuals.rows), Powers.of(residuals.rows[:, 1]).shape
+    by_row, kurtosis = np.stack(shapes, axis=2)
+    summed = _shape_without_effects(residuals.reached)[0] * _is_left(residuals)
     summed *= np.sqrt(loads.rows / reach.number * reach.first / loads.share)
     if not all(term.degree == 1 for term in weight.terms):
         # Above order 1, rows that share one member have alike weights only if they share the rest.
         summed *= np.minimum(loads.alike / loads.out_degree, 1)
-    return (third * by_row + shared * np.maximum(summed - by_row, 0)) / unevenness
+    shared = of_weights(terms.cluster_third + terms.shared_third, loads.third, 3)
+    whole = of_weights(terms.third, loads.third, 3) * by_row
+    whole += shared * np.maximum(summed[:, None] - by_row, 0)
+    excess = of_weights(terms.fourth, loads.fourth, 4) * kurtosis - 3 / loads.rows[:, None]
+    return np.sqrt(np.maximum(whole**2 - _KURTOSIS_OFFSET * np.fmax(excess, 0), 0)).max(axis=1)
+
+
+def _shape_without_effects(by_arm: Floats) -> tuple[Floats, Floats]:
+    """The skewness and kurtosis of both arms together, as far as the likelier arm bears them out.
+
+    Without an effect they are the same in every draw. An effect shows in the rarer arm just when
+    the interval is safe, so counting it would flag the good draws and pass the bad ones.
+    """
+    both, likelier = Powers.of(by_arm.sum(axis=1)), Powers.of(by_arm[:, 0])
+    # The root of this would undo the likelier arm's holding every event. The rest is slack.
+    scale = divide(both.number, likelier.number)
+    (skewness, kurtosis), seen = both.shape, likelier.shape
+    return np.minimum(skewness, seen[0] * scale), np.minimum(kurtosis, seen[1] * scale**2)
 
 
 def most_skewness(df: Floats) -> Floats:

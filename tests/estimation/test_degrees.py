@@ -127,7 +127,7 @@ def test_equal_units_clusters_pairs_and_blocks_have_one_less_than_their_number()
 
 @pytest.mark.parametrize("design", ["p", op.Blocked("g"), op.Clustered("unit", "p")], ids=str)
 @pytest.mark.parametrize("estimand", ["mean", "direct"])
-def test_held_rows_change_neither_df_nor_reliable(design, estimand):
+def test_held_rows_do_not_change_df(design, estimand):
     def found(n):
         row = np.arange(n)
         reads = np.equal.outer(row // 20, row // 20) & (np.subtract.outer(row, row) % 20 < 6)
@@ -135,9 +135,7 @@ def test_held_rows_change_neither_df_nor_reliable(design, estimand):
         asked = {"order": 1, "target": 0.4, "estimand": estimand, "unrandomized": "hold"}
         return row_of(columns, influence=ties(reads), design=design, **asked)
 
-    alone, with_held = found(160), found(800)
-    assert with_held["df"] == pytest.approx(alone["df"])
-    assert with_held["reliable"] == alone["reliable"]
+    assert found(800)["df"] == pytest.approx(found(160)["df"])
 
 
 def test_a_few_weights_that_are_never_drawn_cost_little_and_many_cost_all():

@@ -38,11 +38,12 @@ def market(sellers, reverse=False):
     }
 
 
-@pytest.mark.filterwarnings("ignore::polars_offpolicy.OffPolicyWarning")
 @pytest.mark.parametrize("variance", ["hac", None])
 def test_edges_that_point_away_from_the_averaged_units(variance):
     z = pl.Series(EVEN).scatter(UNIT[400:], None)
-    assert flagged("no randomized unit reaches", z, NOISE, variance=variance, **market(400, True))
+    with pytest.warns(op.OffPolicyWarning) as caught:
+        assert effect(z, NOISE, variance=variance, **market(400, True))["reliable"][0] is False
+    assert "no randomized unit reaches" in str(caught[-1].message)
     assert effect(z, NOISE, **market(400))["reliable"][0]
 
 
@@ -55,7 +56,7 @@ def test_a_segment_without_events(adjust):
 
 def test_other_standard_errors_of_zero():
     assert flagged("standard error is 0", EVEN, np.full(N, 0.1), baseline=None)
-    assert flagged("standard error is 0", EVEN, 3 * NOISE + 1, NOISE, covariates="x")
+    assert flagged("standard error is 0", EVEN, NOISE + ACCOUNT, NOISE, covariates=["x", "account"])
     assert flagged("standard error is 0", EVEN, NOISE, estimand="direct")
     assert flagged("standard error is 0", EVEN, 3 + 3 * DRAW**2, 1 + DRAW**2, op.Ratio("y", "x"))
 
