@@ -138,7 +138,7 @@ def test_splitting_an_arm_that_policies_treat_alike_changes_nothing(sim, order, 
 
 @pytest.fixture(scope="module")
 def units(sim):
-    return sim.units.with_columns(z=op.simulate.assign(sim.units, THREE))
+    return sim.units.with_columns(z=op.simulate.assign(sim.units, THREE, seed=1))
 
 
 @pytest.mark.parametrize("adjust", ["center", "regression"])
