@@ -121,8 +121,8 @@ class Verdict:
         p_values = np.nan_to_num(p_values, nan=1) * n_tests * repeats
         extremity = np.where(p_values == p_values.min(), np.abs(deviations), -1)
         part, test = map(int, np.unravel_index(extremity.argmax(), p_values.shape))
-        least = min(float(p_values.min()), 1.0)
-        return cls(float(deviations[part, test]), least, (p_values < level).any(axis=1), part, test)
+        least, failed = min(float(p_values.min()), 1.0), p_values.min(axis=1) < level
+        return cls(float(deviations[part, test]), least, failed, part, test)
 
     @classmethod
     def of(cls, evidence: Evidence, level: float = FALSE_ALARM, repeats: int = 1) -> Verdict:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, divide, take
+from polars_offpolicy._arrays import Flags, Floats, Ints, divide, take
 from polars_offpolicy._checks.evidence import Parts
 from polars_offpolicy._checks.finding import Finding
 from polars_offpolicy._checks.observed import Observed
@@ -24,13 +24,14 @@ def check_held(observed: Observed, network: ResolvedNetwork | None) -> Iterator[
     if question.unrandomized != "hold":
         return
 
-    def by_segment(units: Floats | Flags) -> Floats:
+    def by_segment(units: Ints) -> Floats:
         return observed.rows.add(take(units, table.unit_of_row) * observed.averaged_rows * 1.0)
 
     sets, randomized = design.influence, design.own_randomized
     others = sets.count(randomized) - randomized
     # In a bipartite experiment one side is held on purpose.
-    reached = (take(each, table.unit_of_row) for each in (others > 0, (others > 0) & randomized))
+    tied = take(sets.sizes, sets.set_of) > 1, (others > 0) & randomized
+    reached = (take(each, table.unit_of_row) for each in tied)
     is_bipartite = list(map(observed.anywhere, reached)) == [True, False]
     if network is not None and question.order != "own":
         outside = np.bincount(network.outside.unique()["unit"].to_numpy(), minlength=table.n_units)

@@ -29,7 +29,7 @@ class Places:
         """The sum in each part."""
         if self.part is None:
             return terms.sum(keepdims=True)
-        return np.bincount(self.part, terms, self.n_parts)
+        return added(terms, self.part, self.n_parts)
 
     def split(self, part: Ints, n_parts: int) -> Places:
         """The same places in other parts."""
@@ -140,7 +140,7 @@ class Observed:
 
 def added(values: Floats, code: Ints | None, count: int = 0) -> Floats:
     """The sum of the values that carry each code, or the values if each has its own."""
-    return values if code is None else np.bincount(code, values, count)
+    return values if code is None else np.bincount(code, values, count).astype(float, copy=False)
 
 
 def _in_blocks(values: Floats, p: Values, places: Places, blocks: Blocks) -> list[Floats]:

@@ -37,8 +37,10 @@ def check_saturations(observed: Observed) -> Iterator[Finding]:
     groups, size = f"the {counted(len(used), 'group')}", blocks.size[used]
     if verdict.test == _TOTAL:
         failed = np.broadcast_to(take(verdict.failed, places.part), len(used)) | verdict.passed
-        totals = (each[failed].sum() for each in (treated, size * blocks.probability[used]))
-        seen = contradiction(int(size[failed].sum()), "unit", *totals, "treated", place)
+        count, total, mean = (
+            x[failed].sum() for x in (size, treated, size * blocks.probability[used])
+        )
+        seen = contradiction(int(count), "unit", total, mean, "treated", place)
     elif verdict.test == _DISTANCE and verdict.statistic < 0:
         seen = (
             f"The treated counts of {groups}{place} lie far closer to their shares than under "
@@ -80,7 +82,9 @@ def _sums(blocks: Blocks, used: Ints, treated: Ints, places: Places) -> Sums:
         powers = [deviation**2, np.maximum(deviation, 0) ** 4, np.minimum(deviation, 0) ** 4]
         variance, rise, fall = (np.bincount(of_count, mass * each)[law] for each in powers)
         terms = deviation[seen], variance, 4 * rise, 4 * fall
-        found.append(Sums(*(places.add(each * (variance > 1e-12))[:, None] for each in terms)))
+        found.append(
+            Sums(*(places.add(np.where(variance > 1e-12, each, 0.0))[:, None] for each in terms))
+        )
     return Sums.beside(found)
 
 

@@ -57,7 +57,7 @@ def judge_segments(
     suspect = (evidence.tests()[1] < _SUSPECT).any(axis=1)
     assert experiments.of_segment is not None
     spoils = suspect & np.isin(experiments.of_segment, experiments.of_segment[verdict.failed])
-    is_unlikely = (own.tests()[1] < _SUSPECT).any(axis=1)
+    is_unlikely = np.fmin.reduce(own.tests()[1], axis=1) < _SUSPECT
     advice = ""
     if verdict.part is not None and not verdict.passed:
         seen, size = in_arm[0][verdict.part], count[verdict.part]

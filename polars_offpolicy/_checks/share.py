@@ -52,9 +52,10 @@ def contradiction(
     """The sentence that sets the stated share beside the observed one."""
     seen, stated = treated / count, expected / count
     digits = 0 if abs(seen - stated) > 0.02 else 2
-    verb = "treats" if arm == "treated" else "expects"
+    units = f"{stated:.{digits}%} of {counted(count, noun)}{place}"
+    claim = f"treats {units}" if arm == "treated" else f"puts {units} {arm}"
     return (
-        f"{arg('design')} {verb} {stated:.{digits}%} of {counted(count, noun)}{place}, but "
+        f"{arg('design')} {claim}, but "
         f"{seen:.{digits}%} of them are {arm}, which chance does not explain."
     )
 

@@ -67,10 +67,10 @@ class Prepared:
         """Run every check. An assignment that the package itself drew needs none."""
         if self.table.outcomes:
             _ = self.table.sample_weight, self.table.covariates  # Their errors come first.
-        self.findings = run_checks(
+        self.findings = list(check_repeats(self.design, frame))
+        self.findings += run_checks(
             Observed(self.design), self._network, lambda: self.sample(None, None).local
         )
-        self.findings += check_repeats(self.design, frame)
         return self
 
     def weigher(self, order: Order) -> Weigher:

@@ -54,6 +54,7 @@ def test_a_segment_without_events(adjust):
     assert rows["reliable"].to_list() == [False, True]
 
 
+@pytest.mark.filterwarnings("ignore:.*or a copy of it")
 def test_other_standard_errors_of_zero():
     assert flagged("standard error is 0", EVEN, np.full(N, 0.1), baseline=None)
     assert flagged("standard error is 0", EVEN, NOISE + ACCOUNT, NOISE, covariates=["x", "account"])
