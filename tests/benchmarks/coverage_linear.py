@@ -41,6 +41,7 @@ def models(network):
     }
 
 
+@np.errstate(all="ignore")
 def linear(draws):
     """The launch effect under variance="linear", with half or a tenth of the units treated."""
     cells = pl.concat(

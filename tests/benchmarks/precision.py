@@ -164,6 +164,7 @@ def main():
     if not DATA.is_dir():
         parser.error("the public data sets are not in ../shared/data")
     warnings.simplefilter("ignore", op.OffPolicyWarning)
+    np.seterr(all="ignore")
     pl.Config(
         tbl_rows=-1, tbl_cols=-1, tbl_width_chars=160, float_precision=3, tbl_formatting="NOTHING"
     )
