@@ -17,7 +17,6 @@ from polars_offpolicy._question.question import Policy
 from polars_offpolicy._result import cautions, intervals
 from polars_offpolicy._result.frames import names_beside
 from polars_offpolicy._result.summary import estimate_columns, schema_of, tabulate
-from polars_offpolicy._weights.precision import order_one_precision
 
 _DRAWS = 4000
 _SINGULAR = 1e-9
@@ -36,8 +35,6 @@ def allocate(evaluator: Evaluator, groups: PolicyGroups, budget: float) -> Alloc
     """At order 1 a policy's value is linear in the groups' probabilities."""
     question, weigher, table = evaluator.question, evaluator.weigher, evaluator.table
     _require_linear(evaluator)
-    if question.is_precision_weighted:
-        evaluator.row_weights = order_one_precision(evaluator.design)
     nobody = Policy("0", 0.0)
     alone = [Policy(label, (groups.of_unit == at) * 1.0) for at, label in enumerate(groups.labels)]
     weights = weigher.weights("mean", alone, nobody)
@@ -55,7 +52,6 @@ def allocate(evaluator: Evaluator, groups: PolicyGroups, budget: float) -> Alloc
 
     best = Policy("best", np.append(probability, 0.0)[groups.of_unit])
     chosen = Evaluator(evaluator.prepared, replace(question, targets=(best,)))
-    chosen.row_weights = evaluator.row_weights
     best_weights = chosen.weights("mean")
     best_weights[0].possible = weights[0].possible
     gain = chosen.run(best_weights)

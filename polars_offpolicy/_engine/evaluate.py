@@ -336,7 +336,9 @@ def _record(found: Estimates, block: _Block, covariance: Covariance) -> None:
         found.covariance[:, block.outcomes[0], rows, columns] = mixed
 
 
-def _place(results: Floats, outcomes: list[int], columns: list[int], values: Floats) -> None:
+def _place(
+    results: np.ndarray, outcomes: list[int], columns: list[int], values: np.ndarray
+) -> None:
     rows = np.array(outcomes)[:, None]
     results[:, rows, columns] = values.reshape(-1, len(outcomes), len(columns))
 

@@ -141,7 +141,7 @@ def _sort_by_digit(keys: Ints, shift: int, cursor: Ints, ordered: Ints) -> None:
 @kernel
 def _unpack_distinct(keys: Ints, member_bits: int, members: Ints, sizes: Ints) -> None:
     """List the members of the distinct keys, and count them by unit."""
-    kept, previous = np.uint64(0), -1
+    kept, previous = np.uint64(0), np.int64(-1)
     for entry in range(len(keys)):
         key = np.int64(keys[entry])
         members[kept] = key & ((1 << member_bits) - 1)

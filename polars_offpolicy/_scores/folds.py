@@ -125,7 +125,7 @@ class Folds:
             return take(by_member, self._label)
         members = self._around.sets.members
         values = np.broadcast_to(take(by_member, members), len(members))
-        return np.bincount(self._cell_of_entry, values)[self._cell]
+        return np.bincount(self._cell_of_entry, values)[self._cell] * 1.0
 
 
 def _fold_of_member(sets: Sets, block: Ints | None) -> Ints | None:

@@ -84,7 +84,7 @@ class WorkingModel:
     def __init__(self, question: Question, around: Neighbourhood, centring: Centring) -> None:
         design, sample = around.design, around.sample
         self.around, self.centring, segments = around, centring, sample.segments
-        parts = [np.zeros((sample.n_rows, 0))] * 2
+        parts: list[Floats] = [np.zeros((sample.n_rows, 0))] * 2
         if around.has_spillover.any():
             parts[0] = take(network_features(design.influence), sample.unit)
             if not around.has_spillover.all():

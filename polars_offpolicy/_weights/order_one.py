@@ -31,6 +31,15 @@ def order_one_weight(
     return weight
 
 
+def order_one_variance(design: Randomization, shifts: FirstOrder) -> Floats:
+    """The variance of that weight: the sum over j in G_i of shift_ij^2 / (p_j (1 - p_j))."""
+    p, own = design.probability, design.randomization_unit
+    inverse = (1.0 if design.randomized is None else design.randomized) / (p * (1 - p))
+    member = np.square(shifts.member) * inverse
+    total = design.sets.sum(member) if np.ndim(member) else member * design.set_sizes
+    return np.maximum(total - take(member, own), 0) + np.square(shifts.own) * take(inverse, own)
+
+
 def term_shifts(design: Randomization, term: Term) -> tuple[Values, Values]:
     """How a term moves the mean of each unit's own treatment, and of each other treatment."""
     if term.derivative:

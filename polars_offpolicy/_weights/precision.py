@@ -9,6 +9,7 @@ import numpy as np
 from polars_offpolicy._arrays import Floats, take
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._influence.sets import sums_by
+from polars_offpolicy._weights.order_one import order_one_variance
 from polars_offpolicy._weights.weight import Weight
 
 _LEAST_OF_TYPICAL = 0.1
@@ -16,7 +17,7 @@ _ROUNDING = 1e-12
 
 
 def order_one_precision(design: Randomization) -> Floats:
-    """By row, one over the randomized members of its set, for the calls that name no target."""
+    """By row, one over the size of its set, for a call that names no target."""
     return take(1 / np.maximum(design.set_sizes, 1), design.table.unit_of_row)
 
 
@@ -29,7 +30,9 @@ def precision_weights(design: Randomization, weights: Sequence[Weight]) -> Float
     table, count = design.table, design.table.experiments.count
     variance, own = np.zeros((2, table.n_units))
     for weight in weights:
-        variance += weight.variance
+        # The general variance tabulates every treated count, which is slow for hubs.
+        is_short = weight.is_order_one
+        variance += order_one_variance(design, weight.first_order) if is_short else weight.variance
         own += weight.own_variance if weight.terms else 0
     # An overflowing variance leaves the unit in the average, with next to no weight.
     variance = np.nan_to_num(variance, nan=np.finfo(np.float64).max)

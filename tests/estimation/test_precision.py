@@ -56,3 +56,16 @@ def test_order_test_weighs_by_the_pairs_in_each_set(sized, edges):
 def test_a_unit_that_the_policy_hardly_moves_does_not_take_the_average(run, units):
     policy = pl.when(pl.col("unit") == 0).then(0.500001).otherwise(0.8)
     assert run(target=policy, influence=None, sample_weight=op.Precision())["df"].item() > 100
+
+
+def test_with_uneven_probabilities_and_held_units_it_reads_the_weights_variance(run, units):
+    frame = units.with_columns(
+        z=pl.when(pl.col("unit") % 50 > 0).then("z"), p=0.45 + pl.col("segment") / 20
+    )
+    options = {"design": "p", "estimand": "treated", "unrandomized": "hold"}
+    variance = run(frame, call=op.weights, **options)["weight_variance"]
+    frame = frame.with_columns(inverse=1 / variance.clip(variance.filter(variance > 0).min()))
+    found, expected = (
+        run(frame, sample_weight=each, **options) for each in (op.Precision(), "inverse")
+    )
+    assert_same_numbers(found, expected)
