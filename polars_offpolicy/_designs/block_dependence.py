@@ -53,7 +53,7 @@ class BlockDraws(Draws):
         self._unit = unit[self._large]
         self._scale: Values = 1.0
         if design.randomization_unit is not None and design.largest_set > 1:
-            scale = _neyman_factor(
+            scale = _small_block_factor(
                 blocks, is_whole, take(sample.table.experiment_of_unit, design.first_unit)
             )
             self._scale = take(scale[design.randomization_unit], sample.unit)[:, None]
@@ -93,14 +93,15 @@ class BlockDraws(Draws):
         return (values - sets.sum(by_member)) * self._scale
 
 
-def _neyman_factor(blocks: Blocks, is_whole: Flags, experiment: Ints | None) -> Floats:
-    """By cluster. A block of few clusters loses a degree of freedom, and the variance allows one.
+def _small_block_factor(blocks: Blocks, is_whole: Flags, experiment: Ints | None) -> Floats:
+    """By cluster: what the variance misses in a block of few clusters, beyond the whole's share.
 
-    That matters for the products of treatments that arise where sets cross clusters.
+    Sets that cross clusters give the scores products of two treatments. In a block of m, a fixed
+    count puts up to 2 / m of their variance between rows that do not overlap.
     """
     clusters = len(is_whole) if experiment is None else np.bincount(experiment)[experiment]
-    size = np.maximum(blocks.size[blocks.of_unit], 2)
-    return np.where(is_whole, 1.0, np.sqrt((1 - 1 / clusters) / (1 - 1 / size)))
+    size = np.maximum(blocks.size[blocks.of_unit], 3)
+    return np.where(is_whole, 1.0, np.sqrt((1 - 2 / np.maximum(clusters, 3)) / (1 - 2 / size)))
 
 
 def block_strata(
