@@ -56,8 +56,9 @@ def judge_edges(tally: EdgeTally, experiments: Parts) -> Iterator[Finding]:
         shown, edges = described(share(tally.n_weightless), failed)
         advice = (
             f"{edges} have 0 in the column {tally.weight_column!r}, yet each row of an edge table "
-            "counts as a tie. That adds noise, and changes what an exposure counts. Drop those "
-            "rows, or drop the column if they are ties."
+            "counts as a tie. That adds noise, and changes what an exposure counts. Pass "
+            f"{arg('weight', tally.weight_column)} with the edges, so that 0 is no tie, or drop "
+            "the column if they are ties."
         )
         spoiled = experiments.segments(failed)
         yield Finding.of_share(

@@ -37,7 +37,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "baseline": {"metavar": "POLICY", "help": "a policy whose value is subtracted"},
     "order": {
         "type": values.order,
-        "help": "own, auto, complete, or the most treatments that interact in one outcome",
+        "help": "own, weighted, auto, complete, or the most treatments that may interact",
     },
     "estimand": _MANY
     | {

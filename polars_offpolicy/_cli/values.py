@@ -53,8 +53,10 @@ def split_commas(texts: Iterable[str]) -> list[str]:
 def order(text: str) -> str | int:
     if text.isdecimal():
         return int(text)
-    if text.lower() not in ("own", "auto", "complete"):
-        raise ArgumentTypeError(f"{text!r} is not own, complete or a whole number, nor auto")
+    if text.lower() not in ("own", "weighted", "auto", "complete"):
+        raise ArgumentTypeError(
+            f"{text!r} is not own, complete or a whole number, nor auto or weighted"
+        )
     return text.lower()
 
 

@@ -64,7 +64,10 @@ def _influence(arguments: Namespace, frame: pl.DataFrame, narrow: Influence | No
             raise OffPolicyError("--wider-hops counts edges, so it needs --edges.")
         if arguments.wider_hops <= narrow._network.hops:
             raise OffPolicyError(f"--wider-hops must be above --hops, {narrow._network.hops}.")
-        return Influence(replace(narrow._network, hops=arguments.wider_hops))
+        edges, weight = narrow._network.edges, narrow._network.weight
+        edges = edges if weight is None else edges.filter(weight.expression != 0)
+        hops = arguments.wider_hops
+        return Influence(replace(narrow._network, edges=edges, hops=hops, weight=None))
     if arguments.table == "-":
         raise OffPolicyError("--wider-edges reads the table twice, so give it as a file.")
     changes = {"edges": arguments.wider_edges, "groups": None, "everyone": False}

@@ -144,8 +144,7 @@ def _group_frame(
 
 
 def _require_linear(evaluator: Evaluator) -> None:
-    order = evaluator.question.order
-    if order not in ("own", 1) and evaluator.design.largest_set > 1:
+    if not evaluator.question.is_additive and evaluator.design.largest_set > 1:
         raise OffPolicyError(
             f"The best policy is found at {arg('order', 1)}, where each treatment adds its own "
             "effect. Above it the groups' values depend on each other. Use "

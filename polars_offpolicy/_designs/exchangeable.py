@@ -135,7 +135,7 @@ class ExchangeableRandomization(Randomization):
         return sample.localise(self.sets.merged(block), randomized, sample.segments).sets
 
     def strata(self, sample: Sample, question: Question) -> Ints | None:
-        is_linear = question.order in ("own", 1) or self.largest_set == 1
+        is_linear = question.is_additive or self.largest_set == 1
         # The estimate must not depend on the variance that is asked for.
         whole = self.whole_blocks(replace(question, variance="hac"))
         return block_strata(self, self.blocks, sample, whole, is_linear)
@@ -156,6 +156,12 @@ class ExchangeableRandomization(Randomization):
         cells, own = self.sets.merged(block), take(block, self.randomization_unit)
         size = np.bincount(self.sets.entries_in(cells, block))[cells.own_entries(own)]
         return (size - 1) * self.blocks.correlation[own]
+
+    def correlate_in_sets(self, by_entry: Floats) -> Floats:
+        sets, block = self.sets, self.blocks.of_unit
+        cell = sets.entries_in(sets.merged(block), block)
+        mates = np.bincount(cell, by_entry)[cell] - by_entry
+        return by_entry + self.blocks.correlation[block][sets.members] * mates
 
     def correlate(self, local: LocalSets, by_member: Floats) -> tuple[Floats, Floats]:
         sets, (block, group) = local.sets, self.blocks.of_members(local)

@@ -83,7 +83,7 @@ def is_as_run(question: Question, low: Floats, high: Floats) -> bool:
 def require_marginals(design: Randomization, policy: Column) -> None:
     """Kept treatments stay dependent, which only a mean that is linear in them cannot tell."""
     question = design.table.question
-    is_linear = question.order in ("own", 1) or design.largest_set == 1
+    is_linear = question.is_additive or design.largest_set == 1
     if not is_linear or not all(isinstance(each, str | Derivative) for each in question.estimands):
         raise OffPolicyError(
             f"The {policy} depends on each unit's own treatment. Under "

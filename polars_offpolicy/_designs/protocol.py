@@ -156,6 +156,10 @@ class Randomization(ABC):
         """The treatments' correlation matrix times `by_member`, and its sum over each set."""
         return by_member, local.sets.sizes * 1.0
 
+    def correlate_in_sets(self, by_entry: Floats) -> Floats:
+        """Inside each of `sets`, its treatments' correlation matrix times its entries' values."""
+        return by_entry
+
     def joint_draws(self, local: LocalSets, question: Question) -> tuple[Ints, Floats] | None:
         """By member: a number for the members drawn as one with it or -1, and their correlation."""
         return None
@@ -192,6 +196,12 @@ class Randomization(ABC):
         if self._randomized_units is None:
             return np.ones(self.table.n_units, dtype=np.bool_)
         return self._randomized_units
+
+    def in_randomization_sets(self, by_entry: Any) -> Floats:
+        """From values by entry of `influence` to their sums by entry of `sets`."""
+        if self.randomization_unit is None:
+            return np.array(by_entry, dtype=np.float64)
+        return np.bincount(self.influence.entries_in(self.sets, self.randomization_unit), by_entry)
 
     def drawn(self, treated: Flags) -> Flags:
         """By randomization unit, whether the randomization treated it."""

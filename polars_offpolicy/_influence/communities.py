@@ -39,16 +39,22 @@ def leiden_clusters(sets: Sets, rank: Ints, size: float | None, seed: int) -> In
     import igraph
 
     pairs = np.sort([rank[sets.set_of_entry()], rank[sets.members]], axis=0).astype(np.int64)
-    codes = np.unique((pairs[0] * len(rank) + pairs[1])[pairs[0] != pairs[1]])
+    is_tie, weights = pairs[0] != pairs[1], None
+    listed = (pairs[0] * len(rank) + pairs[1])[is_tie]
+    codes = np.unique(listed)
     if len(codes) == 0 or size == 1:
         return rank
     graph = igraph.Graph(len(rank), np.column_stack(np.divmod(codes, len(rank))))
+    if sets.weights is not None:
+        # Rounding keeps the order in which edges were added up out of the result.
+        scaled = sets.weights[is_tie] / sets.weights.max()
+        weights = np.bincount(np.searchsorted(codes, listed), scaled).astype(np.float32).tolist()
     is_tied = np.array(graph.degree()) > 0
 
     def partition(log_resolution: float) -> tuple[float, Ints]:
         """The log of the tied units' mean cluster size over the wanted one, and the clusters."""
         with seeded_igraph(seed):
-            found = graph.community_leiden("modularity", resolution=np.exp(log_resolution))
+            found = graph.community_leiden("modularity", weights, resolution=np.exp(log_resolution))
         cluster = np.array(found.membership)
         return np.log(is_tied.sum() / len(np.unique(cluster[is_tied])) / (size or 1)), cluster
 
@@ -67,7 +73,10 @@ def leiden_clusters(sets: Sets, rank: Ints, size: float | None, seed: int) -> In
 
 
 def share_inside(sets: Sets, cluster: Ints) -> float:
-    """The share of ties whose two units are in one cluster; NaN without ties."""
+    """The share of ties, or of their weight, that stays inside a cluster; NaN without ties."""
+    if sets.weights is not None:
+        is_inside = cluster[sets.set_of_entry()] == cluster[sets.members]
+        return float(np.divide(sets.weights[is_inside].sum(), sets.weights.sum()))
     merged = sets.merged(cluster)
     mates = np.bincount(sets.entries_in(merged, cluster))[merged.own_entries(cluster)] - 1
     return float(np.divide(mates.sum(), sets.sum(np.ones(len(cluster))).sum() - len(cluster)))

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 from uuid import UUID
 
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._errors import OffPolicyError, counted, examples, require_choice
 from polars_offpolicy._frames import accepts_tables
-from polars_offpolicy._influence.network import ResolvedNetwork, prepare
+from polars_offpolicy._influence.matrix import matrix_edges
+from polars_offpolicy._influence.network import ResolvedNetwork, listed_ids, prepare
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
-from polars_offpolicy._question.influence import InfluenceSpec, Network
+from polars_offpolicy._question.influence import InfluenceSpec, Network, Points
 
 if TYPE_CHECKING:
     import igraph
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 class Influence(InfluenceSpec):
     """Each unit's influence set: itself, and the units whose treatment can affect its outcome.
 
-    Build one with `from_edges`, `from_graph`, `from_groups` or `everyone`.
+    Build one with `from_edges`, `from_graph`, `from_matrix`, `from_points`, `from_groups` or
+    `everyone`.
     """
 
     _prepared: ResolvedNetwork | None = None
@@ -41,29 +43,57 @@ class Influence(InfluenceSpec):
         *,
         directed: bool = False,
         hops: int = 1,
+        weight: IntoColumn | None = None,
     ) -> Influence:
         """The units within `hops` edges.
 
-        When `directed`, the source's treatment affects the target's outcome. Repeated edges and
-        self-loops change nothing. A LazyFrame is read when the result is collected. A Spark
-        DataFrame is for `polars_offpolicy.spark` alone.
+        Args:
+            edges: A row for each edge. Self-loops change nothing, and nor do repeated rows
+                without a `weight`. A LazyFrame is read when the result is collected. A Spark
+                DataFrame is for `polars_offpolicy.spark` alone.
+            source: The id at one end.
+            target: The id at the other.
+            directed: Whether only the source's treatment affects the target's outcome.
+            hops: How many edges an effect can cross. It must be 1 with a `weight`.
+            weight: The strength of each tie, for `order="weighted"` and an exposure's
+                `weighted_share`. A weight of 0 is no tie. Repeated rows add, and unless `directed`
+                so do the rows of a pair in its two directions.
+
+        Examples:
+            >>> calls = pl.DataFrame({"caller": [1, 2], "callee": [2, 3], "minutes": [40, 2]})
+            >>> Influence.from_edges(calls, "caller", "callee", weight="minutes")
+            Influence.from_edges(..., directed=False, hops=1, weight='minutes')
         """
         if is_spark_frame(edges):
+            if weight is not None:
+                raise OffPolicyError(
+                    f"{arg('weight')} is not available on Spark. Drop the edges of weight 0 and "
+                    "leave it out, or run on one machine."
+                )
             # Whichever single-machine call reads these edges gets the error.
             unreadable = pl.defer(_refuse_spark, schema={"source": pl.Int64, "target": pl.Int64})
             network = Network.of(unreadable, directed=directed, hops=hops)
             return cls(network, _on_spark=(edges, source, target))
-        return cls(Network.of(edges, source, target, directed=directed, hops=hops))
+        return cls(Network.of(edges, source, target, directed=directed, hops=hops, weight=weight))
 
     @classmethod
     @accepts_tables
     def from_graph(
-        cls, graph: igraph.Graph | Any, *, id: str | None = "name", hops: int = 1
+        cls,
+        graph: igraph.Graph | Any,
+        *,
+        id: str | None = "name",
+        hops: int = 1,
+        weight: str | None = None,
     ) -> Influence:
         """The same from an igraph or networkx graph as it is now, with its own direction.
 
-        `id` is the vertex attribute that holds the table's ids; None means vertex numbers. In
-        networkx, None means the nodes themselves, and so does "name" if no node has one.
+        Args:
+            graph: The graph.
+            id: The vertex attribute that holds the table's ids; None means vertex numbers. In
+                networkx, None means the nodes themselves, and so does "name" if no node has one.
+            hops: How many edges an effect can cross.
+            weight: The edge attribute that holds the strength of each tie, as in `from_edges`.
         """
         import igraph
 
@@ -82,13 +112,73 @@ class Influence(InfluenceSpec):
         edges = pl.DataFrame(
             {"source": names.gather(ends[:, 0]), "target": names.gather(ends[:, 1])}
         )
-        if "weight" in graph.es.attributes():
+        if weight is None and "weight" in graph.es.attributes():
             edges = edges.with_columns(weight=pl.Series(graph.es["weight"], strict=False))
-        return cls.from_edges(edges, directed=graph.is_directed(), hops=hops)
+        strength = None if weight is None else pl.lit(_edge_weights(graph, weight))
+        return cls.from_edges(edges, directed=graph.is_directed(), hops=hops, weight=strength)
 
     @classmethod
-    def from_groups(cls, column: IntoColumns) -> Influence:
-        """All units that share a value of the table's `column`, or of several columns."""
+    @accepts_tables
+    def from_matrix(cls, matrix: Any, ids: pl.Series | Sequence[Any] | NDArray[Any]) -> Influence:
+        """The ties of an adjacency matrix, with its values as their weights.
+
+        Args:
+            matrix: A square array, dense or SciPy sparse. The entry in row i and column j is the
+                strength of j's influence on i, and 0 is no tie. The diagonal is not read.
+            ids: The table's id for each row, and so for each column.
+
+        Examples:
+            >>> Influence.from_matrix([[0, 2], [0, 0]], ["ann", "bob"])  # Bob affects Ann.
+            Influence.from_edges(..., directed=True, hops=1, weight='matrix')
+        """
+        edges, directed = matrix_edges(matrix, listed_ids(ids, "Influence.from_matrix"))
+        weight = pl.col("weight").alias("matrix")
+        return cls.from_edges(edges, directed=directed, weight=weight)
+
+    @classmethod
+    def from_points(
+        cls,
+        x: IntoColumn,
+        y: IntoColumn,
+        *,
+        radius: float | None = None,
+        k: int | None = None,
+        geographic: bool = False,
+        decay: float | None = None,
+    ) -> Influence:
+        """The units nearby, within each experiment. Give `radius`, `k` or both.
+
+        Args:
+            x: The table's column with one coordinate.
+            y: That with the other.
+            radius: A unit is affected by those at this distance or less.
+            k: A unit is affected by its k nearest, and by any others as near as the last of them.
+            geographic: Whether `x` is the longitude and `y` the latitude, in degrees. Distances
+                are then in km along the globe.
+            decay: Gives each tie the weight exp(-distance / decay), for `order="weighted"`.
+
+        Examples:
+            >>> Influence.from_points("lon", "lat", radius=2, geographic=True)
+            Influence.from_points('lon', 'lat', radius=2, geographic=True)
+        """
+        return cls(None, _points=Points(x, y, radius, k, geographic, decay))
+
+    @classmethod
+    def from_groups(
+        cls, column: IntoColumns, *, null_groups: Literal["raise", "alone"] = "raise"
+    ) -> Influence:
+        """All units that share a value of the table's `column`, or of several columns.
+
+        Args:
+            column: The groups.
+            null_groups: For a unit whose group is null, "raise" an error, or take it as "alone":
+                it affects no other unit, and none affects it.
+
+        Examples:
+            >>> Influence.from_groups("household", null_groups="alone")
+            Influence.from_groups('household', null_groups='alone')
+        """
+        require_choice("null_groups", null_groups, ("raise", "alone"))
         if not isinstance(column, str | pl.Expr) and not (
             isinstance(column, list | tuple) and column
         ):
@@ -96,7 +186,7 @@ class Influence(InfluenceSpec):
                 f"{api('Influence.from_groups')} takes a column name or an expression, not "
                 f"{literal(column)}."
             )
-        return cls(None, column)
+        return cls(None, column, _null_is_alone=null_groups == "alone")
 
     @classmethod
     def everyone(cls) -> Influence:
@@ -107,8 +197,8 @@ class Influence(InfluenceSpec):
     def prepare(self, ids: pl.Series | Sequence[Any] | NDArray[Any]) -> Influence:
         """Resolve the sets once, for repeated calls on tables of these ids.
 
-        Calls are fastest on a table with the same ids in the same order. Groups have nothing to
-        resolve, and come back as they are.
+        Calls are fastest on a table with the same ids in the same order. Groups and points are
+        read from each table, and come back as they are.
         """
         if self._network is None:
             return self
@@ -116,13 +206,19 @@ class Influence(InfluenceSpec):
         return replace(self, _prepared=resolved, _prepared_ids=resolved.ids)
 
     def __repr__(self) -> str:
+        if self._points is not None:
+            x, y, *given = vars(self._points).items()
+            options = ", ".join(f"{name}={value}" for name, value in given if value)
+            return f"Influence.from_points({x[1]!r}, {y[1]!r}, {options})"
+        if self._groups is not None:
+            options = ", null_groups='alone'" * self._null_is_alone
+            return f"Influence.from_groups({self._groups!r}{options})"
         if self._network is None:
-            groups = self._groups
-            return (
-                "Influence.everyone()" if groups is None else f"Influence.from_groups({groups!r})"
-            )
+            return "Influence.everyone()"
         prepared = "" if self._prepared is None else ".prepare(...)"
         options = f"directed={self._network.directed}, hops={self._network.hops}"
+        if self._network.weight is not None:
+            options += f", weight={self._network.weight.label!r}"
         return f"Influence.from_edges(..., {options}){prepared}"
 
 
@@ -137,6 +233,20 @@ def _refuse_spark() -> pl.DataFrame:
         "These edges are a Spark DataFrame, which only polars_offpolicy.spark.transport and "
         "weights read. Use those, or collect the edges with pl.from_arrow(edges.toArrow())."
     )
+
+
+def _edge_weights(graph: igraph.Graph, attribute: str) -> pl.Series:
+    if graph.ecount() and attribute not in graph.es.attributes():
+        raise OffPolicyError(
+            f"The graph has no edge attribute {attribute!r}; it has "
+            f"{examples(graph.es.attributes()) or 'none'}. Name one as {arg('weight')}."
+        )
+    try:
+        return pl.Series(attribute, np.array(graph.es[attribute] if graph.ecount() else [], float))
+    except (TypeError, ValueError) as error:
+        raise OffPolicyError(
+            f"The edge attribute {attribute!r} must hold numbers of 0 or more: {error}."
+        ) from error
 
 
 def _vertex_ids(graph: igraph.Graph, attribute: str | None) -> pl.Series:

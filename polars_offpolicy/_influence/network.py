@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Callable, Set
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from polars_offpolicy._errors import (
 from polars_offpolicy._influence.hops import within_hops
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._influence.tally import EdgeTally, tally_edges, weight_column
+from polars_offpolicy._influence.tie_weights import with_tie_weights, without_zeros
 from polars_offpolicy._parts import NULL, api, arg, phrase
 from polars_offpolicy._question.columns import exact_column
 from polars_offpolicy._question.influence import Network
@@ -45,7 +47,12 @@ class ResolvedNetwork:
         """The sets as one hop of directed edges, to be matched with another table."""
         sources = pl.concat([self.ids.gather(self.sets.members), self.outside["member"]])
         owners = np.concatenate([self.sets.set_of_entry(), self.outside["unit"].to_numpy()])
-        return Network.of(pl.DataFrame({"source": sources, "target": self.ids.gather(owners)}))
+        edges = pl.DataFrame({"source": sources, "target": self.ids.gather(owners)})
+        if self.sets.weights is None:
+            return Network.of(edges)
+        # The weights of self-loops and of outsiders are never read, but 0 would drop their rows.
+        weights = pl.Series(self.sets.weights).replace(0, 1).extend_constant(1, len(self.outside))
+        return Network.of(edges.with_columns(weight=weights), weight="weight")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +104,17 @@ class Experiments:
 
 
 def read_rows(
-    frame: pl.DataFrame | pl.LazyFrame, columns: dict[str, pl.Expr], experiments: Experiments | None
+    frame: pl.DataFrame | pl.LazyFrame,
+    columns: dict[str, pl.Expr],
+    experiments: Experiments | None,
+    cleaned: Callable[[pl.DataFrame], pl.DataFrame] | None = None,
 ) -> pl.DataFrame:
     """Collect columns of a table that describes units, with `experiment` if there are several."""
     schema = frame.collect_schema()
     shared = experiments.shared_with(schema) if experiments else []
     selected = frame.select(**columns, **{f"key:{n}": exact_column(schema, n) for n in shared})
     rows = selected.collect() if isinstance(selected, pl.LazyFrame) else selected
+    rows = rows if cleaned is None else cleaned(rows)
     return experiments.attach(rows, schema) if experiments else rows
 
 
@@ -114,20 +125,7 @@ def experiment_of(rows: pl.DataFrame) -> Ints | None:
 
 def prepare(network: Network, ids: Any) -> ResolvedNetwork:
     """Resolve a network for a list of ids."""
-    if isinstance(ids, pl.DataFrame) and ids.width == 1:
-        ids = ids.to_series()
-    if isinstance(ids, str | pl.Expr | pl.DataFrame | pl.LazyFrame):
-        example = phrase('df["user_id"]')
-        raise OffPolicyError(
-            f"{api('Influence.prepare')} takes the ids themselves, such as {example}."
-        )
-    try:
-        ids = pl.Series(list(ids) if isinstance(ids, Set) else ids)
-    except (TypeError, OverflowError) as error:
-        raise OffPolicyError(
-            f"{api('Influence.prepare')} takes ids that are all integers or all text."
-        ) from error
-    ids = plain_ids(ids, "list of ids")
+    ids = listed_ids(ids, "Influence.prepare")
     if ids.has_nulls() or ids.is_empty():
         raise OffPolicyError(
             f"{api('Influence.prepare')} needs the table's ids, but got "
@@ -135,6 +133,22 @@ def prepare(network: Network, ids: Any) -> ResolvedNetwork:
             "unit an id."
         )
     return resolve(network, ids.unique(maintain_order=True), "list of ids")
+
+
+def listed_ids(ids: Any, taker: str) -> pl.Series:
+    """The ids that were given to a public function, as one column."""
+    if isinstance(ids, pl.DataFrame) and ids.width == 1:
+        ids = ids.to_series()
+    if isinstance(ids, str | pl.Expr | pl.DataFrame | pl.LazyFrame):
+        example = phrase('df["user_id"]')
+        raise OffPolicyError(f"{api(taker)} takes the ids themselves, such as {example}.")
+    try:
+        ids = pl.Series(list(ids) if isinstance(ids, Set) else ids)
+    except (TypeError, OverflowError) as error:
+        raise OffPolicyError(
+            f"{api(taker)} takes ids that are all integers or all text."
+        ) from error
+    return plain_ids(ids, "list of ids")
 
 
 def resolve(
@@ -147,9 +161,13 @@ def resolve(
     """The influence sets of distinct units. `name` says where their ids are from."""
     ends = {"source": network.source, "target": network.target}
     columns = {end: each.expression for end, each in ends.items()}
-    if (weights := weight_column(network.edges.collect_schema())) is not None:
-        columns["weightless"] = pl.col(weights).cast(pl.Float64) == 0
-    edges = read_rows(network.edges, columns, experiments)
+    unused = cleaned = None
+    if network.weight is not None:
+        columns["weight"] = network.weight.expression
+        cleaned = partial(without_zeros, column=network.weight)
+    elif (unused := weight_column(network.edges.collect_schema())) is not None:
+        columns["weightless"] = pl.col(unused).cast(pl.Float64) == 0
+    edges = read_rows(network.edges, columns, experiments, cleaned)
     ids, source, target = matchable(
         {name: ids, **{f"edge table's {column}": edges[end] for end, column in ends.items()}}
     )
@@ -159,6 +177,8 @@ def resolve(
     tails, heads = (lookup.units(edges[end], experiment_of(edges)) for end in ends)
     if network.hops == 1:
         sets = Sets.of_edges(tails, heads, len(ids), network.directed)
+        if network.weight is not None:
+            sets = with_tie_weights(sets, tails, heads, edges["weight"].to_numpy())
         outside = _outside(edges["source"], tails, heads)
         if not network.directed:
             outside = pl.concat([outside, _outside(edges["target"], heads, tails)])
@@ -169,7 +189,7 @@ def resolve(
     elif experiments is not None:
         experiments.warn_of_untied(sets)
     count = experiments.keys.height if experiments else 1
-    tally = tally_edges(edges, (tails, heads), ids, network.directed, count, weights)
+    tally = tally_edges(edges, (tails, heads), ids, network.directed, count, unused)
     return ResolvedNetwork(ids, sets, outside, tally)
 
 

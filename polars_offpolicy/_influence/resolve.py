@@ -9,6 +9,7 @@ import polars as pl
 from polars_offpolicy._errors import OffPolicyError, counted, examples
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.network import Experiments, ResolvedNetwork, resolve
+from polars_offpolicy._influence.points import neighbours
 from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table import faults
@@ -32,9 +33,13 @@ def influence_sets(table: Table, network: ResolvedNetwork | None) -> Sets:
     """Each unit's set, from the table's network if it has one."""
     if network is not None:
         return network.sets
-    if table.question.influence is None:
+    influence = table.question.influence
+    if influence is None:
         return Sets.singletons(table.n_units)
-    return Sets.of_groups(table.groups(table.question.influence_groups))
+    if influence._points is not None:
+        return neighbours(table, influence._points)
+    group = table.groups(table.question.influence_groups, null_is_alone=influence._null_is_alone)
+    return Sets.of_groups(group)
 
 
 def experiments_of(table: Table) -> Experiments | None:

@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from polars_offpolicy._arrays import Flags, Floats, Ints, Values, distinct, divide, positions, take
+from polars_offpolicy._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Values,
+    distinct,
+    divide,
+    positions,
+    ragged_range,
+    take,
+)
 from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._kernels import kernel
 from polars_offpolicy._table.table import Table
@@ -81,6 +91,22 @@ class LocalSets:
     sets: Sets
     origin: Ints | None = None
     part_of_member: Ints | None = None
+
+    def on_entries(
+        self, pairs: Sets, values: Floats, unit: Ints | None, factor: Values = 1.0
+    ) -> Floats:
+        """By entry, the sum of the values that its rows' units list for it, times a row's factor.
+
+        `pairs` are sets of randomization units by unit, with the `values` at their entries.
+        """
+        sets = self.sets
+        if pairs is sets and sets.set_of is None:
+            return values * (np.repeat(factor, sets.sizes) if np.ndim(factor) else factor)
+        row, place = ragged_range(take(pairs.sizes, unit))
+        listed = take(pairs.offsets[:-1], unit)[row] + place
+        owner_set = positions(sets.set_of, sets.n_owners)[row]
+        entries = sets.find(owner_set, pairs.members[listed], self.origin)
+        return sums_by(entries + 1, take(factor, row) * values[listed], len(sets.members) + 1)[1:]
 
 
 class Sample:

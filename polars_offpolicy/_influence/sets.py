@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from polars_offpolicy._arrays import (
     Flags,
     Floats,
     Ints,
+    Values,
     distinct,
     offsets_of,
     positions,
@@ -29,7 +30,8 @@ class Sets:
     """Set s holds `members[offsets[s]:offsets[s + 1]]`; each place there is an entry.
 
     In a network every owner has a set of its own and `set_of` is None. The owners of a group
-    share one set, so groups are never expanded into pairs.
+    share one set, so groups are never expanded into pairs. A network may have tie `weights`
+    by entry, which are 0 for the owner itself.
     """
 
     offsets: Ints
@@ -37,6 +39,7 @@ class Sets:
     n_members: int
     set_of: Ints | None = None
     symmetric: bool = False
+    weights: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
     def singletons(cls, count: int) -> Sets:
@@ -95,6 +98,24 @@ class Sets:
         arguments = (self.offsets, self.members, offsets[:-1].copy(), holders)
         run_chunks(loops.place_holders, count, *arguments, steps=steps, one_per_core=True)
         return Sets(offsets, holders, self.n_sets)
+
+    def with_weights(self, weights: Floats) -> Sets:
+        """The same sets with these tie weights."""
+        return replace(self, weights=weights)
+
+    def as_matrix(self, by_entry: Any) -> Any:
+        """A SciPy sparse matrix with a row for each set, and these values."""
+        from scipy.sparse import csr_matrix
+
+        return csr_matrix((by_entry, self.members, self.offsets), (self.n_sets, self.n_members))
+
+    def entry_sums(self, by_entry: Floats | Flags) -> Floats:
+        """For each set, the sum over its entries."""
+        return sums_by(self.set_of_entry(), by_entry, self.n_sets)  # type: ignore[arg-type]
+
+    def spread_along(self, by_entry: Floats, values: Values) -> Floats:
+        """As `spread`, with each owner's value multiplied by its entry's."""
+        return self.as_matrix(by_entry).T @ self.pool(np.zeros(self.n_owners) + values)
 
     def set_of_entry(self) -> Ints:
         """The set of each entry."""

@@ -17,6 +17,7 @@ Range: TypeAlias = tuple[float | None, float | None]
 _HIGHEST_DERIVATIVE = 30
 RULE_SCHEMA = pl.Schema(
     {"own": pl.Int64, "count": pl.Int64, "share": pl.Float64, "others": pl.Int64, "size": pl.Int64}
+    | {"weighted_share": pl.Float64}
 )
 
 
@@ -62,9 +63,11 @@ class Exposure:
             None for an open end; or one exact number.
         share: The same for their share of the others. A unit with no others has no share.
         rule: A Boolean expression, row by row, over the columns `own`, `count`, `share`,
-            `others` (how many there are) and `size` (`others` + 1).
+            `others` (how many there are), `size` (`others` + 1) and `weighted_share`.
         label: The name in the `estimand` column.
         arm: In place of `own` under `Arms`, the unit's own arm.
+        weighted_share: A range for the share of the unit's tie weights that lead to treated others.
+            It needs independent assignment, and sets of at most 16 randomized members.
 
     References:
         Aronow and Samii (2017), Estimating average causal effects under general interference.
@@ -82,6 +85,7 @@ class Exposure:
     rule: pl.Expr | None = None
     label: str | None = None
     arm: str | float | None = None
+    weighted_share: Range | float | None = None
 
     def __post_init__(self) -> None:
         if self.own is not None and (isinstance(self.own, pl.Expr) or self.own not in (0, 1)):
@@ -92,7 +96,8 @@ class Exposure:
         if self.arm is not None and (self.own is not None or not isinstance(self.arm, str | Real)):
             raise OffPolicyError(f"{arg('arm')} is the name of one arm, in place of {arg('own')}.")
         object.__setattr__(self, "count", _checked_range(self.count, "count", float("inf")))
-        object.__setattr__(self, "share", _checked_range(self.share, "share", 1))
+        for name in ("share", "weighted_share"):
+            object.__setattr__(self, name, _checked_range(getattr(self, name), name, 1))
         if self.rule is not None:
             _check_rule(self.rule)
         if not _conditions(self):
@@ -167,6 +172,14 @@ def reads_others(exposure: Exposure) -> bool:
     return condition.meta.has_multiple_outputs() or set(condition.meta.root_names()) != {"own"}
 
 
+def reads_tie_weights(estimand: Estimand | None) -> bool:
+    """Whether an estimand has an exposure that depends on `weighted_share`."""
+    if isinstance(estimand, Contrast):
+        return reads_tie_weights(estimand.a) or reads_tie_weights(estimand.b)
+    is_exposure = isinstance(estimand, Exposure)
+    return is_exposure and "weighted_share" in condition_of(estimand).meta.root_names()  # type: ignore[arg-type]
+
+
 def _conditions(exposure: Exposure) -> dict[str, pl.Expr]:
     found = {}
     if exposure.arm is not None:
@@ -174,8 +187,8 @@ def _conditions(exposure: Exposure) -> dict[str, pl.Expr]:
         found[f"arm={exposure.arm}"] = pl.col("own").is_not_null()
     if exposure.own is not None:
         found[f"own={int(exposure.own)}"] = pl.col("own") == int(exposure.own)
-    for name, ends in (("count", exposure.count), ("share", exposure.share)):
-        if isinstance(ends, tuple):
+    for name in ("count", "share", "weighted_share"):
+        if isinstance(ends := getattr(exposure, name), tuple):
             low, high = ends[0] or 0, float("inf") if ends[1] is None else ends[1]
             if low == high:
                 words = f"{name}={low:g}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import polars as pl
@@ -22,6 +23,7 @@ class Network:
     target: Column
     directed: bool
     hops: int
+    weight: Column | None = None
 
     @classmethod
     def of(
@@ -32,6 +34,7 @@ class Network:
         *,
         directed: bool = True,
         hops: int = 1,
+        weight: IntoColumn | None = None,
     ) -> Network:
         """Check the arguments against the edge table's schema."""
         require_choice("directed", directed, (False, True))
@@ -46,17 +49,77 @@ class Network:
                 f"{arg('source')} and {arg('target')} are both {ends[0].label!r}. Name the two "
                 "ends of an edge."
             )
-        return cls(edges, *ends, directed, int(hops))
+        strength = columns.optional(weight, "weight")
+        if strength is not None:
+            _check_weight(strength, hops)
+        return cls(edges, *ends, directed, int(hops), strength)
+
+
+def _check_weight(weight: Column, hops: int) -> None:
+    if not (weight.dtype.is_numeric() or weight.dtype in (pl.Boolean, pl.Null)):
+        raise OffPolicyError(
+            f"The {weight} has type {phrase(weight.dtype)}. Convert it to numbers of 0 or more."
+        )
+    if hops > 1:
+        raise OffPolicyError(
+            f"{arg('weight')} is the strength of a direct tie, so it cannot go with "
+            f"{arg('hops', hops)}. List the longer paths as edges with weights of their own, or "
+            "leave the weights out."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Neighbours by distance, as `Influence.from_points` states them."""
+
+    x: IntoColumn
+    y: IntoColumn
+    radius: float | None
+    k: int | None
+    geographic: bool
+    decay: float | None
+
+    def __post_init__(self) -> None:
+        require_choice("geographic", self.geographic, (False, True))
+        if self.radius is None and self.k is None:
+            raise OffPolicyError(
+                f"Say who is near: give {arg('radius')}, a distance, or {arg('k')}, a number of "
+                "neighbours."
+            )
+        if self.k is not None and not is_whole(self.k, 1):
+            raise OffPolicyError(
+                f"{arg('k')} is {literal(self.k)}; it must be a whole number from 1 up."
+            )
+        for name, given in (("radius", self.radius), ("decay", self.decay)):
+            is_distance = isinstance(given, Real) and 0 < float(given) < float("inf")
+            if given is not None and (isinstance(given, bool) or not is_distance):
+                raise OffPolicyError(
+                    f"{arg(name)} is {literal(given)}; it must be a finite distance above 0."
+                )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InfluenceSpec:
-    """What an `op.Influence` states: edges, groups, or with neither, everyone."""
+    """What an `op.Influence` states: edges, groups, points, or with none, everyone."""
 
     _network: Network | None
     _groups: IntoColumns | None = None
     _on_spark: tuple[Any, IntoColumn, IntoColumn] | None = None
     _prepared_ids: pl.Series | None = None
+    _points: Points | None = None
+    _null_is_alone: bool = False
+
+    @property
+    def _has_weights(self) -> bool:
+        if self._points is not None:
+            return self._points.decay is not None
+        return self._network is not None and self._network.weight is not None
+
+
+def coordinates_of(columns: Columns, influence: InfluenceSpec | None) -> tuple[Column, ...]:
+    """The table's columns that place its units, if the influence reads any."""
+    points = None if influence is None else influence._points
+    return () if points is None else (columns.one(points.x, "x"), columns.one(points.y, "y"))
 
 
 def checked_influence(given: object) -> InfluenceSpec | None:

@@ -50,7 +50,7 @@ class Support:
             columns.one(getattr(self, role), role)
 
 
-Order: TypeAlias = Literal["own", "auto", "complete"] | int | Support
+Order: TypeAlias = Literal["own", "weighted", "auto", "complete"] | int | Support
 
 
 def checked_order(given: object, role: str = "order") -> Order:
@@ -59,9 +59,9 @@ def checked_order(given: object, role: str = "order") -> Order:
         return given
     if is_whole(given, 1):
         return int(given)  # type: ignore[call-overload]
-    if isinstance(given, str) and given in ("own", "auto", "complete"):
+    if isinstance(given, str) and given in ("own", "weighted", "auto", "complete"):
         return given  # type: ignore[return-value]
     raise OffPolicyError(
         f'{arg(role)} is {literal(given)}; it must be "own", a whole number from 1 up, "complete", '
-        f'"auto" or {api("Support")}.'
+        f'"auto", "weighted" or {api("Support")}.'
     )

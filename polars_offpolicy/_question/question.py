@@ -16,8 +16,14 @@ from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.arms import Mix, estimand_over, needs_two_arms
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
-from polars_offpolicy._question.estimands import Derivative, Estimand, checked_estimand, label_of
-from polars_offpolicy._question.influence import InfluenceSpec, checked_influence
+from polars_offpolicy._question.estimands import (
+    Derivative,
+    Estimand,
+    checked_estimand,
+    label_of,
+    reads_tie_weights,
+)
+from polars_offpolicy._question.influence import InfluenceSpec, checked_influence, coordinates_of
 from polars_offpolicy._question.metrics import IntoOutcomes, Metric, metrics_of
 from polars_offpolicy._question.orders import Order, Support, checked_order
 from polars_offpolicy._question.precision import Precision
@@ -73,6 +79,7 @@ class Question:
     unit: Column | None
     influence: InfluenceSpec | None
     influence_groups: tuple[Column, ...]
+    coordinates: tuple[Column, ...]
     order: Order
     estimands: tuple[Estimand, ...]
     by: tuple[Column, ...]
@@ -110,6 +117,11 @@ class Question:
     def population(self) -> str:
         """What follows an estimand's name where the call chooses whom to count."""
         return ", precision-weighted" if self.is_precision_weighted else ""
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether the order takes each outcome to be linear in the treatments."""
+        return self.order in ("own", "weighted", 1)
 
     @property
     def is_centred(self) -> bool:
@@ -179,6 +191,7 @@ def ask(
         unit=columns.optional(unit, "unit"),
         influence=influence,
         influence_groups=columns.many(influence._groups if influence else None, "influence"),
+        coordinates=coordinates_of(columns, influence),
         order=checked_order(order),
         estimands=tuple(estimand_over(checked_estimand(each), arms) for each in estimands),
         by=columns.many(by, "by"),
@@ -202,6 +215,7 @@ def ask(
 def checked(question: Question) -> Question:
     """The question, if its parts fit together."""
     _check_structure(question)
+    _check_tie_weights(question)
     for each in question.estimands:
         _check_estimand(question, each)
     return question
@@ -362,6 +376,28 @@ def _check_structure(question: Question) -> None:
         )
 
 
+def _check_tie_weights(question: Question) -> None:
+    has_share = any(map(reads_tie_weights, question.estimands))
+    if not has_share and question.order != "weighted":
+        return
+    asked = arg("weighted_share") if has_share else arg("order", "weighted")
+    plain = arg("share") if has_share else arg("order", 1)
+    if question.influence is None or not question.influence._has_weights:
+        raise OffPolicyError(
+            f"{asked} needs ties that have weights. Give {arg('weight')} with edges or a graph, "
+            f"{arg('decay')} with points, or a matrix. Where all ties are alike, use {plain}."
+        )
+    if len(question.arms) > 2:
+        raise OffPolicyError(
+            f"{asked} needs two arms, and the design has {len(question.arms)}. Use "
+            f"{arg('order', 1)}, which lets each tie have an effect of its own."
+        )
+    if question.design_arm is not None or (has_share and not question.is_independent):
+        raise OffPolicyError(
+            f"{asked} is not available under {api(type(question.design).__name__)}. Use {plain}."
+        )
+
+
 def _check_estimand(question: Question, estimand: Estimand) -> None:
     order = question.order
     if estimand == "total" and question.baseline is None:
@@ -376,7 +412,7 @@ def _check_estimand(question: Question, estimand: Estimand) -> None:
             f"{arg('order', 1)} or higher."
         )
     if isinstance(estimand, Derivative):
-        degree = 1 if order == "own" else order
+        degree = 1 if question.is_additive else order
         if isinstance(degree, int) and estimand.k > degree:
             raise OffPolicyError(
                 f"{arg('order', order)} assumes that derivative {estimand.k} is zero. Use "

@@ -137,7 +137,7 @@ class Estimator:
         return _rows(evaluator, *estimates_of(evaluator, band=False))
 
     def _with_variance(self, question: Question) -> Question:
-        is_linear = self._has_linear and question.order in (1, "own")
+        is_linear = self._has_linear and question.is_additive
         return replace(question, variance="linear") if is_linear else question
 
     def _evaluator(self, question: Question) -> Evaluator:
@@ -215,4 +215,6 @@ def _assumes(question: Question, omits: bool) -> str:
         return NOTHING_ASSUMED
     if order == "auto":
         return "effects in a group add up" if is_grouped else "effects of many ties add up"
+    if order == "weighted":
+        return "effects follow the tie weights"
     return "effects add up" if order == 1 else f"order {order}"

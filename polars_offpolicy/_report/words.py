@@ -150,6 +150,11 @@ def _influence(question: Question) -> str:
             "A unit is affected only by its own treatment and that of units within "
             f"{counted(network.hops, 'edge')} of it. Effects run along edges {way}.{beyond}"
         )
+    if (points := influence._points) is not None:
+        near = "units" if points.k is None else f"the {counted(points.k, 'nearest unit')}"
+        if points.radius is not None:
+            near += f" within {points.radius:g}{' km' * points.geographic}"
+        return f"A unit is affected only by its own treatment and that of {near}.{beyond}"
     if question.influence_groups:
         groups = _names(question.influence_groups)
         return f"A unit is affected only by the treatments in its own group of {groups}.{beyond}"
@@ -168,6 +173,8 @@ def _order(question: Question) -> str:
             "In any way at all for units with few ties. The more ties a unit has, the fewer "
             "treatments are taken to interact, until their effects just add up." + risk
         )
+    if order == "weighted":
+        return "Their effects add up, each in proportion to the weight of its tie." + risk
     if order == "own":
         return "They do not: only a unit's own treatment moves its outcome." + risk
     if order == 1:

@@ -20,6 +20,7 @@ from polars_offpolicy._scores.estimators import Outcome, Scores, centred, hajek,
 from polars_offpolicy._scores.features import with_nulls_filled
 from polars_offpolicy._scores.neighbourhood import Neighbourhood
 from polars_offpolicy._scores.regression import Fit
+from polars_offpolicy._scores.tied import TiedNeighbourhood
 from polars_offpolicy._scores.working_model import WorkingModel
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
@@ -54,6 +55,8 @@ class Adjustment:
     @cached_property
     def neighbourhood(self) -> Neighbourhood:
         """The sample's sets, as the regression and the linear variance read them."""
+        if self._weigher.ties is not None:
+            return TiedNeighbourhood(self._weigher.design, self.sample, self._weigher.ties)
         return Neighbourhood(self._weigher.design, self.sample)
 
     def outcomes(self, outcomes: Sequence[Floats], treated: Flags) -> list[Outcome]:

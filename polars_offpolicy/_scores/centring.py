@@ -19,7 +19,6 @@ from polars_offpolicy._arrays import (
     Values,
     distinct,
     positions,
-    ragged_range,
     remember_last,
     take,
 )
@@ -183,9 +182,5 @@ class Centring:
         excess = take(take(own, unit), rows) - take(member, entries) - take(by_unit, rows)
         np.add.at(shifts, entries, share[rows] * excess)
         for pairs, values in first.pairs:
-            row, place = ragged_range(take(pairs.sizes, unit))
-            listed = take(pairs.offsets[:-1], unit)[row] + place
-            owner_set = positions(sets.set_of, len(share))[row]
-            entries = sets.find(owner_set, pairs.members[listed], local.origin)
-            np.add.at(shifts, entries[entries >= 0], (share[row] * values[listed])[entries >= 0])
+            shifts += local.on_entries(pairs, values, unit, share)
         return shifts

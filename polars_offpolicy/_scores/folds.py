@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from polars_offpolicy._arrays import (
@@ -111,6 +113,12 @@ class Folds:
         part[at_own] += beyond * own_score
         slope = shifts.mean * self._sums(deviations.member) - total
         slope[at_own] += own - shifts.mean * deviations.own[row]
+        if (by_entry := shifts.by_entry) is not None:
+            members = around.sets.members
+            total += self._gathered(by_entry)
+            part += self._gathered(by_entry * scores[members])
+            moved = shifts.mean * deviations.member[members] - by_entry
+            slope = self._gathered(moved * around.relative_strength)
         if np.ndim(rho := self._correlation):
             # The inverse of an exchangeable correlation matrix treats the mean and the rest apart.
             common = total * score_sum / count
@@ -118,6 +126,26 @@ class Folds:
             slope[at_own] -= alone * take(rho * (count - 1), at_own)
         part[at_own] += alone * own_score
         return part, slope
+
+    def on_sets(self, by_entry: Floats) -> Floats:
+        """For each entry of a network's sets, the value of its row and its member's fold, or 0."""
+        return np.append(by_entry, 0.0)[self._entry_of_sets]
+
+    def _gathered(self, on_sets: Floats) -> Floats:
+        """The reverse: by entry, the sum over the entries of the sets that it stands for."""
+        return sums_by(self._entry_of_sets + 1, on_sets, len(self.row) + 1)[1:]
+
+    @cached_property
+    def _entry_of_sets(self) -> Ints:
+        sets, origin = self._around.sets, self._around.sample.local.origin
+        found, entries = np.full(len(sets.members), -1), np.arange(len(self.row))
+        if self._of_member is None:
+            found[sets.find(self.row, positions(origin, sets.n_members)[self._label], origin)] = (
+                entries
+            )
+            return found
+        found[self._cell] = entries
+        return found[self._cell_of_entry]
 
     def _sums(self, by_member: Values) -> Values:
         """By entry, the sum over the fold's members in the row's set."""

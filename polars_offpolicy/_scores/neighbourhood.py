@@ -50,6 +50,7 @@ class Shifts:
         member: By member, for the rows whose own it is not.
         others: By row, the mean over its other members.
         excess: By row, what `others` holds beyond the mean of `member`.
+        by_entry: Under tie weights, in place of `member` and `excess`; 0 at a row's own member.
     """
 
     mean: float
@@ -58,6 +59,7 @@ class Shifts:
     member: Values
     others: Floats
     excess: Values
+    by_entry: Floats | None = None
 
 
 class Neighbourhood:
@@ -68,7 +70,10 @@ class Neighbourhood:
     Attributes:
         own: Each row's own member, or -1 if its treatment was not randomized.
         n_others: The number of other members in each row's set.
+        relative_strength: Under tie weights, each entry's over the mean of its row's others.
     """
+
+    relative_strength: Values = 1.0
 
     def __init__(self, design: Randomization, sample: Sample) -> None:
         self.design, self.sample, self.sets = design, sample, sample.local.sets

@@ -13,7 +13,7 @@ from polars_offpolicy._errors import (
     examples,
     warn,
 )
-from polars_offpolicy._parts import NULL, arg, phrase
+from polars_offpolicy._parts import NULL, api, arg, phrase
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._question.question import Policy
@@ -105,6 +105,8 @@ def two_values(column: Column, units: Faulty) -> OffPolicyError:
 
 def null_group(column: Column, units: Faulty) -> OffPolicyError:
     remedy = "Give each a group, if need be one of its own"
+    if column.role in ("influence", "wider"):
+        remedy += f", or pass {arg('null_groups', 'alone')} to {api('Influence.from_groups')}"
     return OffPolicyError(f"The {column} is {NULL} for {units.as_units()}. {remedy}.")
 
 

@@ -167,15 +167,27 @@ class Table:
         held, observed = take(held, self.unit_of_row), ~np.isnan(outcome)
         return np.where(held, anywhere(observed & held), anywhere(observed & ~held))
 
-    def groups(self, columns: Sequence[Column], optional: Flags | None = None) -> Ints:
-        """Each unit's group, within its experiment. Only `optional` units may lack one."""
+    def numbers(self, column: Column) -> Floats:
+        """Each unit's value of a numeric column, NaN where null."""
+        rows = pl.Series(values.numbers(self.data[column.key], column))
+        return self._per_unit(rows, column).to_numpy()
+
+    def groups(
+        self, columns: Sequence[Column], optional: Flags | None = None, null_is_alone: bool = False
+    ) -> Ints:
+        """Each unit's group, within its experiment. Only `optional` units may lack one.
+
+        If `null_is_alone`, any unit may, and is then a group of its own.
+        """
         keys = {}
         for column in columns:
             key = self._per_unit(self.data[column.key], column)
             key = key.fill_nan(None) if key.dtype.is_float() else key
             lacking = key.is_null().to_numpy()
             lacking = lacking if optional is None else lacking & ~optional
-            if lacking.any():
+            if null_is_alone:
+                keys[f"alone{column.key}"] = pl.Series(np.cumsum(lacking) * lacking)
+            elif lacking.any():
                 raise faults.null_group(column, self.faulty(lacking))
             keys[column.key] = key
         if self.experiment_of_unit is not None:

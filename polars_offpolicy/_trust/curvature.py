@@ -137,7 +137,7 @@ def check_order(prepared: Prepared) -> Iterator[Check]:
 def _failure(order: object, bend: float) -> str:
     if order == "own":
         return f"Treatment spills over to other units. Use {arg('order', 'auto')}."
-    if order not in (1, "auto"):
+    if order not in (1, "weighted", "auto"):
         return f"More than {order} treatments interact. Use a higher {arg('order')}."
     remedy = "" if order == "auto" else f" Use {arg('order', 'auto')}."
     return (

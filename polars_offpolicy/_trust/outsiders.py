@@ -106,10 +106,7 @@ def _outsiders(design: Randomization) -> tuple[Ints, Any]:
 
 
 def _matrix(sets: Sets) -> Any:
-    from scipy.sparse import csr_matrix
-
-    entries = np.ones(len(sets.members), dtype=np.bool_)
-    return csr_matrix((entries, sets.members, sets.offsets), (sets.n_sets, sets.n_members))
+    return sets.as_matrix(np.ones(len(sets.members), dtype=np.bool_))
 
 
 def _least_squares(columns: Floats, outcome: Floats, share: Floats) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from polars_offpolicy._influence.sets import Sets
 from polars_offpolicy._parts import api, arg, literal
 from polars_offpolicy._question.columns import Column, Columns
 from polars_offpolicy._question.estimands import is_whole
+from polars_offpolicy._question.influence import coordinates_of
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Question
 from polars_offpolicy._weights.weigher import Weigher
@@ -35,6 +36,7 @@ class Wider:
     order: Degree | None
     influence: Influence | None = None
     groups: tuple[Column, ...] = ()
+    coordinates: tuple[Column, ...] = ()
 
     def order_beside(self, order: Order) -> Degree:
         """The order of the wider model."""
@@ -42,7 +44,7 @@ class Wider:
             return self.order
         if isinstance(order, int):
             return order
-        return 1 if order == "own" else "complete"
+        return 1 if order in ("own", "weighted") else "complete"
 
     def check(self, order: Order) -> None:
         """Refuse an order that the wider model does not contain."""
@@ -71,7 +73,11 @@ class Wider:
             return narrow.at_order(order)
         table = copy(narrow.table)
         table.question = replace(
-            table.question, influence=self.influence, influence_groups=self.groups, order=order
+            table.question,
+            influence=self.influence,
+            influence_groups=self.groups,
+            coordinates=self.coordinates,
+            order=order,
         )
         wide = Prepared(table).weigher(order)
         lacking = _not_inside(narrow.design.influence, wide.design.influence)
@@ -101,14 +107,15 @@ def widen(
         )
     columns = Columns(frame)
     columns.needed = list(question.needed)
-    groups = columns.many(wider._groups, "wider")
+    read = columns.many(wider._groups, "wider"), coordinates_of(columns, wider)
     order = None if wider_order is None else _degree(wider_order, "wider_order")
-    return replace(question, needed=tuple(columns.needed)), Wider(order, wider, groups)
+    return replace(question, needed=tuple(columns.needed)), Wider(order, wider, *read)
 
 
 def rank(order: str | int) -> float:
     """Orders as numbers that compare. "auto" counts as the least that it gives a unit."""
-    return order if isinstance(order, int) else {"own": 0, "auto": 1, "complete": inf}[order]
+    named = {"own": 0, "weighted": 0.5, "auto": 1, "complete": inf}
+    return order if isinstance(order, int) else named[order]
 
 
 def _degree(given: object, role: str, also: str = "") -> Degree:

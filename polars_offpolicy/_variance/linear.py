@@ -12,6 +12,7 @@ from polars_offpolicy._arrays import (
     Flags,
     Floats,
     Ints,
+    Values,
     distinct,
     divide,
     positions,
@@ -154,12 +155,8 @@ class LinearVariance:
         (shifts,) = around.shifts(scores.weight)
         weight = RowWeight(scores.values, shifts.mean, shifts.own, shifts.others)
         other, own = linear_terms.effect_terms(rows, weight, segments.each(model).T)
-        total, *sums = around.sets.spread(side_by_side([outcome.residual * rows.share, *other])).T
-        # The pass took each row's own member for another.
-        own[0], other[0] = own[0] * shifts.own, other[0] * around.at_own(shifts.member)
-        excess = [mine - theirs for mine, theirs in zip(own, other, strict=True)]
-        shifted, moved, rest = around.own_sums(np.array(excess).T).T
-        effects = shifted + shifts.member * sums[0], moved + sums[1], rest + sums[2]
+        own[0] = own[0] * shifts.own
+        total, effects = self._member_sums(outcome.residual * rows.share, other, own, shifts)
         slope, level, total = self._residual_sums(outcome, shifts, total)
         if isinstance(outcome, Fitted) and not around.has_spillover.all():
             # The scores hold the realised shares of the arms, and the factor for leverage.
@@ -167,6 +164,21 @@ class LinearVariance:
             level = np.where(around.has_spillover[around.segment], level, exact)
         terms = linear_terms.unit_terms(deviations.member, self.probability, slope, level, effects)
         return (*terms, shifts.mean * total * self._dominance)
+
+    def _member_sums(
+        self, residual: Floats, other: list[Floats], own: list[Floats], shifts: Shifts
+    ) -> tuple[Floats, Sequence[Floats]]:
+        """Over the rows that each member reaches: the residuals, and `effects` of `unit_terms`."""
+        around, sets = self.around, self.around.sets
+        if shifts.by_entry is not None:
+            strength = np.asarray(around.relative_strength)
+            sums = map(sets.spread_along, (strength * shifts.by_entry, strength, strength), other)
+            return sets.spread(residual), around.own_sums(np.array(own).T).T + list(sums)
+        total, shifted, moved, rest = sets.spread(side_by_side([residual, *other])).T
+        # The pass took each row's own member for another.
+        other[0] = other[0] * around.at_own(shifts.member)
+        excess = around.own_sums(np.subtract(own, other).T).T
+        return total, (excess[0] + shifts.member * shifted, excess[1] + moved, excess[2] + rest)
 
     def _residual_sums(
         self, outcome: Outcome, shifts: Shifts, total: Floats
@@ -180,6 +192,7 @@ class LinearVariance:
         if self._is_centred:
             total = divide(total, np.where(around.reached > EVERYONE, 0, 1 - around.reached))
             residual = residual + around.at_own(total)
+        tied = self._tied_slope(outcome, shifts, total)
         if isinstance(outcome, Fitted):
             folds, fall = outcome.folds, outcome.fall
             total = total + folds.member_sums(fall * take(share, folds.row))
@@ -187,7 +200,18 @@ class LinearVariance:
         mean = 0.0 if self._is_centred else segments.each(segments.mean(residual))
         columns = (residual, residual * shifts.own, residual - mean)
         own, shifted, level = around.own_sums(np.array([each * share for each in columns]).T).T
-        return shifts.member * (total - own) + shifted, shifts.mean * level, total - own
+        return shifts.member * (total - own) + shifted + tied, shifts.mean * level, total - own
+
+    def _tied_slope(self, outcome: Outcome, shifts: Shifts, centring: Floats) -> Values:
+        """The part of `slope` from shifts that differ by entry."""
+        if (by_entry := shifts.by_entry) is None:
+            return 0.0
+        sets, share = self.around.sets, self._segments.share
+        change = centring[sets.members] * self._is_centred
+        if isinstance(outcome, Fitted):
+            change += outcome.folds.on_sets(outcome.fall)
+        slope = sets.spread_along(by_entry, share * outcome.residual)
+        return slope + sets.spread_along(by_entry * change, share)
 
     @cached_property
     def _dominance(self) -> Floats:

@@ -105,6 +105,10 @@ def _combine(shifts: pl.Expr, ratios: pl.Expr, order: object, own: IntoColumn | 
             f"{arg('order', 'auto')} compares all units, and the aggregation sees one at a time. "
             f"Use {api('weights')}."
         )
+    if order == "weighted":
+        raise OffPolicyError(
+            f"The aggregation reads no tie weights. Use {api('weights')} for {arg('order', order)}."
+        )
     if order == "complete":
         return ratios.log().sum().exp()
     if order == "own":

@@ -17,7 +17,7 @@ def interpolation(
     question: Question, targets: Sequence[Policy], weights: Sequence[Weight]
 ) -> tuple[list[int], Floats] | None:
     """Some of the targets, and the mix of their results that gives each target's, if one does."""
-    degree = 1 if question.order == "own" else question.order
+    degree = 1 if question.is_additive else question.order
     terms = [term for weight in weights for term in weight.terms]
     if isinstance(degree, int) and question.order != "own":
         # An exposure that leaves the own treatment open weighs it on top of the order.

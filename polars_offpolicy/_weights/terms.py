@@ -17,6 +17,7 @@ from polars_offpolicy._question.estimands import (
     Exposure,
     label_of,
     reads_others,
+    reads_tie_weights,
 )
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
@@ -50,7 +51,8 @@ def terms_of(
         terms = []
     else:
         terms = [term for side in sides for term in _under(estimand, *side)]
-    if isinstance(order, Support) and any(term.counts for term in terms):
+    is_one_kind = isinstance(order, Support) or order == "weighted" or reads_tie_weights(estimand)
+    if is_one_kind and any(term.counts for term in terms):
         terms = [replace(term, own="policy", counts=True) for term in terms]
     for term in terms:
         check_held(design, term)
@@ -59,6 +61,7 @@ def terms_of(
 
 def at_order(design: Randomization, term: Term, order: Order) -> Term:
     """The term with the degree that an order allows."""
+    order = 1 if order == "weighted" else order
     is_cut = isinstance(order, int) and order < design.largest_set and not term.counts
     return replace(
         term,
@@ -69,7 +72,11 @@ def at_order(design: Randomization, term: Term, order: Order) -> Term:
 
 def check_estimand(design: Randomization, estimand: Estimand, order: Order) -> None:
     """Refuse an estimand that makes no sense on these influence sets."""
-    if isinstance(estimand, Contrast) and estimand.a.arm is None:
+    if (
+        isinstance(estimand, Contrast)
+        and estimand.a.arm is None
+        and not reads_tie_weights(estimand)
+    ):
         others = design.influence.sizes - 1
         shared = Rule(estimand.a, others).first_shared_with(Rule(estimand.b, others))
         if shared:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -13,16 +14,18 @@ from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
 from polars_offpolicy._errors import DroppedRowsWarning, NotIdentifiedError, OffPolicyError, warn
 from polars_offpolicy._parts import arg
-from polars_offpolicy._question.estimands import Derivative, Estimand
+from polars_offpolicy._question.estimands import Derivative, Estimand, reads_tie_weights
 from polars_offpolicy._question.orders import Order, Support
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._weights.arms import ArmsWeight
+from polars_offpolicy._weights.enumerated import EnumeratedWeight
 from polars_offpolicy._weights.multiplied import MultipliedWeight
 from polars_offpolicy._weights.per_unit import attainable_variance, per_unit_weight
 from polars_offpolicy._weights.staged import StagedWeight
 from polars_offpolicy._weights.support import Products, SupportWeight
 from polars_offpolicy._weights.tabulated import TabulatedWeight
 from polars_offpolicy._weights.terms import at_order, check_estimand, terms_of
+from polars_offpolicy._weights.ties import Ties, TieWeight
 from polars_offpolicy._weights.weight import NoWeight, Weight
 
 _HIGHEST_ORDER_TRIED = 12
@@ -42,6 +45,15 @@ class Weigher:
     def support_degree(self) -> int:
         """The most members in any term of the support, or 0 without one."""
         return 0 if self._products is None else self._products.degree
+
+    @property
+    def ties(self) -> Ties | None:
+        """The tie weights, if the order reads them."""
+        return self._ties if self.order == "weighted" and self.design.largest_set > 1 else None
+
+    @cached_property
+    def _ties(self) -> Ties:
+        return Ties(self.design)
 
     def at_order(self, order: Order) -> Weigher:
         """The same sets and design under another order, which is not a support."""
@@ -116,6 +128,10 @@ class Weigher:
         if self.design.stages is not None:
             return StagedWeight(self.design, terms, self.design.stages)
         counts = any(term.counts for term in terms)
+        if any(reads_tie_weights(term.exposure) for term in terms):
+            return EnumeratedWeight(self.design, terms)
+        if self.ties is not None and not counts:
+            return TieWeight(self.design, terms, self.ties)
         if self._products is not None and not counts:
             return SupportWeight(self.design, terms, self._products)
         uneven = {id(t.policy): t.policy for t in terms if isinstance(t.policy, np.ndarray)}

@@ -95,12 +95,14 @@ def _require_covered(name: str, given: Any) -> None:
 
 
 def _stand_in(influence: Any) -> tuple[Influence | None, DataFrame | None]:
+    if influence is not None and influence._null_is_alone:
+        raise _refusal('null_groups="alone"', "Give each such unit a group of its own")
     if influence is None or influence._groups is not None:
         return influence, None
     if influence._on_spark is None:
         asked = "An influence made from a Polars frame, a graph, a matrix or points"
         raise _refusal(
-            asked if influence._network else repr(influence),
+            asked if influence._network or influence._points else repr(influence),
             "Use Influence.from_edges on a Spark DataFrame, or from_groups",
         )
     network, (edges, source, target) = influence._network, influence._on_spark
