@@ -118,7 +118,7 @@ def best_policy(
             largest share treated.
         cost: Of treating one unit: a number, a column or an expression. The default is 1.
         baseline: The policy that the gain is measured from.
-        order: 1, which assumes that the effects of different treatments add up, or "own".
+        order: 1, under which the effects of different treatments add up, "weighted" or "own".
 
     The other arguments are those of `transport`.
 

@@ -73,7 +73,7 @@ def transport(
         order: What each outcome may depend on: its "own" treatment; a sum of one effect for each
             unit in its influence set (1); interactions of up to 2, 3, ... of them; anything in
             that set ("complete"); or a `Support`. "auto" gives each unit the highest order that
-            costs little precision.
+            costs little precision. "weighted" is order 1 with effects in proportion to tie weights.
         estimand: The "mean" outcome; the mean if a unit itself is "treated" or "control"; their
             difference, the "direct" effect; the "indirect" effect of one unit's treatment on all
             others; or the "total" effect, treated at the target against control at the baseline.

@@ -71,22 +71,26 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
 def check_copies(observed: Observed) -> Iterator[Finding]:
     """Without `unit`, a long table's copies of a unit would count as separately randomized."""
     table, question, design = observed.table, observed.question, observed.design
-    group = design.influence.set_of
-    if question.unit or not question.by or group is None or design.first_unit is not None:
+    is_spatial = bool(question.coordinates)
+    if question.unit or not question.by or design.first_unit is not None:
+        return
+    group = table.groups(question.coordinates) if is_spatial else design.influence.set_of
+    if group is None:
         return
     rows = pl.DataFrame({"group": group, "segment": table.segments.codes, "treated": table.treated})
     part = "group", "segment"
     rows = rows.with_columns(pl.col("treated").sum().over(part), size=pl.len().over(part))
     is_copy = rows.select(pl.len().over("group", "treated", "size") > pl.col("size"))[:, 0]
-    share_of_part = np.where(rows["size"] > 1, 1 / rows["size"], 0)
+    share_of_part = np.where((rows["size"] > 1) | is_spatial, 1 / rows["size"], 0)
     mixed, copies = (
         observed.rows.add(share_of_part * each).sum() for each in (1, is_copy.to_numpy())
     )
     if np.rint(mixed) >= _FEWEST and (share := np.rint(copies) / np.rint(mixed)) > _COPIES:
         advice = (
-            f"The segments of {arg('by')} repeat the same groups with the same treatments, as a "
-            f"long table of metrics does. Without {arg('unit')} each row counts as another unit, "
-            f"which multiplies effects. Give {arg('unit')}, the id column."
+            f"The segments of {arg('by')} repeat the same {'places' if is_spatial else 'groups'} "
+            "with the same treatments, as a long table of metrics does. Without "
+            f"{arg('unit')} each row counts as another unit, which multiplies effects. Give "
+            f"{arg('unit')}, the id column."
         )
         yield Finding(
             "repeated rows", "by", share, np.nan, False, advice, True, None, OffPolicyWarning

@@ -24,8 +24,9 @@ from polars_offpolicy._read.table import Table
 
 _EDGE_DETAILS = (
     *("edges_source", "edges_target", "directed", "hops", "respondent", "nobody", "vertex_id"),
-    *("matrix", *reading.option_names("edges").values()),
+    *("matrix", "weight", *reading.option_names("edges").values()),
 )
+_POINT_DETAILS = ("radius", "k", "geographic", "decay")
 _SUPPORT_COLUMNS = ("unit", "term", "member")
 
 
@@ -43,6 +44,7 @@ def add_influence_flags(parser: ArgumentParser) -> None:
         help="effects run only from source to target (default: both ways, or as a graph file says)",
     )
     add("--hops", type=int, metavar="N", help="how many edges an effect can cross (default: 1)")
+    add("--weight", "--edges-weight", metavar="COLUMN", help="each edge's strength; 0 is no tie")
     add("--friends", **several, help="a survey's columns of named friends, such as 'friend*'")
     add("--respondent", metavar="COLUMN", help="its column of who answered (default: --unit)")
     add(
@@ -55,6 +57,21 @@ def add_influence_flags(parser: ArgumentParser) -> None:
     add("--vertex-id", metavar="NAME", help="the attribute of a graph file that holds the ids")
     add("--matrix", action=BooleanOptionalAction, help="whether --edges is an adjacency matrix")
     add("--groups", **several, help="units that share these values affect each other")
+    add(
+        "--null-groups",
+        choices=("raise", "alone"),
+        help="whether a unit without a group is an error (default), or on its own",
+    )
+    add("--points", nargs=2, metavar=("X", "Y"), help="units near each other affect each other")
+    add("--radius", type=float, metavar="DISTANCE", help="how near")
+    add("--k", type=int, metavar="N", help="how many of the nearest")
+    add(
+        "--geographic",
+        action="store_true",
+        default=None,
+        help="the points are longitude and latitude, and distances are in km",
+    )
+    add("--decay", type=float, metavar="DISTANCE", help="ties weigh exp(-distance / this)")
     add("--everyone", action="store_true", help="every unit affects every other")
 
 
@@ -88,8 +105,12 @@ def has_support(arguments: Namespace) -> bool:
 def check(arguments: Namespace) -> None:
     """Refuse flags that would have no effect, before anything is read."""
     edges = _has_edges(arguments)
-    if edges + bool(arguments.groups) + arguments.everyone > 1:
-        raise OffPolicyError("Give only one of --edges, --groups and --everyone.")
+    if edges + bool(arguments.groups) + bool(arguments.points) + arguments.everyone > 1:
+        raise OffPolicyError("Give only one of --edges, --groups, --points and --everyone.")
+    for needed, names in (("points", _POINT_DETAILS), ("groups", ["null_groups"])):
+        for name in names:
+            if getattr(arguments, name) is not None and not getattr(arguments, needed):
+                raise OffPolicyError(f"{arg(name)} needs --{needed}.")
     for name in _EDGE_DETAILS:
         if not edges and getattr(arguments, name) is not None:
             raise OffPolicyError(f"{arg(name)} describes the edges, so it needs --edges.")
@@ -101,9 +122,15 @@ def check(arguments: Namespace) -> None:
         raise OffPolicyError("Edges and supports name units by id, so give --unit, the id column.")
 
 
-def groups_of(arguments: Namespace, units: Units) -> Influence | None:
+def influence_in(arguments: Namespace, units: Units) -> Influence | None:
+    """The influence that columns of the units state, if any."""
     if arguments.groups:
-        return Influence.from_groups(units.many(arguments.groups, "groups", "group"))
+        columns = units.many(arguments.groups, "groups", "group")
+        return Influence.from_groups(columns, null_groups=arguments.null_groups or "raise")
+    if arguments.points:
+        x, y = (units.one(name, "points", "number") for name in arguments.points)
+        given = {name: getattr(arguments, name) for name in _POINT_DETAILS}
+        return Influence.from_points(x, y, **given | {"geographic": bool(arguments.geographic)})
     return Influence.everyone() if arguments.everyone else None
 
 
@@ -116,7 +143,7 @@ def linked(
     edges = terms = None
     ids = [frame[unit]]
     if _has_edges(arguments):
-        edges, directed = _read_edges(arguments, units.table, keys)
+        edges, directed, weight = _read_edges(arguments, units.table, keys)
         _warn_if_nobody_is_somebody(frame[unit], arguments.nobody)
         ids += [edges["source"], edges["target"]]
     if has_support(arguments):
@@ -130,7 +157,9 @@ def linked(
     if edges is not None:
         edges = edges.cast({"source": dtype, "target": dtype})
         hops = 1 if arguments.hops is None else arguments.hops
-        found["influence"] = Influence.from_edges(edges, directed=directed, hops=hops)
+        found["influence"] = Influence.from_edges(
+            edges, directed=directed, hops=hops, weight=weight
+        )
     if terms is not None:
         found["order"] = Support(terms.cast({"unit": dtype, "member": dtype}))
     return frame.with_columns(frame[unit].cast(dtype)), found
@@ -141,7 +170,10 @@ def _shared_keys(table: Table, keys: list[str]) -> dict[str, str]:
     return {found: key for key in keys if (found := find_column(key, table.columns, table.name))}
 
 
-def _read_edges(arguments: Namespace, units: Table, keys: list[str]) -> tuple[pl.DataFrame, bool]:
+def _read_edges(
+    arguments: Namespace, units: Table, keys: list[str]
+) -> tuple[pl.DataFrame, bool, str | None]:
+    """The edges, whether they are directed, and the column of their weights."""
     ends = {"source": "edges_source", "target": "edges_target"}
     with naming(reading.option_names("edges") | ends):
         source = _source_of(arguments, "edges")
@@ -149,6 +181,9 @@ def _read_edges(arguments: Namespace, units: Table, keys: list[str]) -> tuple[pl
         options |= {"vertex_id": arguments.vertex_id, "matrix": arguments.matrix}
         table = units if source is None else reading.open_source(source, options, edge_list=True)
         shared = _shared_keys(table, keys)
+        weight = arguments.weight
+        if weight is not None:
+            weight = match_column(weight, "weight", table.columns, table.name)
         columns = EdgeColumns(
             arguments.edges_source,
             arguments.edges_target,
@@ -156,11 +191,18 @@ def _read_edges(arguments: Namespace, units: Table, keys: list[str]) -> tuple[pl
             friends=values.split_commas(arguments.friends or []),
             nobody=values.split_commas(arguments.nobody or []),
             keep=list(shared),
+            weight=weight,
         )
         with parsing(table.name):
             edges = edges_in(table, columns).rename(shared).collect()
     edges = edges.with_columns(bytes_as_text(edges[name]) for name in [*ends, *shared.values()])
-    return edges, bool(table.directed if arguments.directed is None else arguments.directed)
+    is_asked = "weighted" in str([getattr(arguments, name, "") for name in ("order", "estimand")])
+    directed = table.directed
+    if weight is None and is_asked and "weight" in edges.columns and "weight" not in keys:
+        # The values of a matrix. A square lists both directions, whose weights must not be added.
+        weight, directed = "weight", directed or not table.from_matrix
+    directed = directed if arguments.directed is None else arguments.directed
+    return edges, bool(directed), weight
 
 
 def _read_support(arguments: Namespace, keys: list[str]) -> pl.DataFrame:

@@ -141,7 +141,7 @@ def read_question(
             asked["baseline"] = policies.policy_of(asked["baseline"], "baseline", units, design)
         asked |= own_columns(units)
         if has_influence:
-            asked["influence"] = network.groups_of(arguments, units)
+            asked["influence"] = network.influence_in(arguments, units)
         frame = units.load(every_column=every_column)
     if not has_influence:
         return frame, asked

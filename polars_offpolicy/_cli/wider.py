@@ -15,7 +15,7 @@ from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import arg
 from polars_offpolicy._read.names import match_column
 
-_MODELS = ("wider", "wider_hops", "wider_groups", "wider_edges")
+_MODELS = ("wider", "wider_hops", "wider_groups", "wider_edges", "wider_radius")
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -33,6 +33,7 @@ def add_flags(parser: ArgumentParser) -> None:
         help="the order on a larger influence, given below (default: --order)",
     )
     add("--wider-hops", type=int, metavar="N", help="effects may cross this many of the edges")
+    add("--wider-radius", type=float, metavar="DISTANCE", help="a larger radius around --points")
     add("--wider-edges", metavar="SOURCE", help="a longer edge list, laid out like --edges")
     add("--wider-groups", nargs="+", action="extend", metavar="COLUMN", help="larger groups")
 
@@ -58,7 +59,12 @@ def _influence(arguments: Namespace, frame: pl.DataFrame, narrow: Influence | No
     if arguments.wider_groups:
         names = values.split_commas(arguments.wider_groups)
         columns = [match_column(name, "wider_groups", frame.columns, "the table") for name in names]
-        return Influence.from_groups(columns)
+        return Influence.from_groups(columns, null_groups=arguments.null_groups or "raise")
+    if arguments.wider_radius is not None:
+        if narrow is None or narrow._points is None:
+            raise OffPolicyError("--wider-radius is a distance, so it needs --points.")
+        points = replace(narrow._points, radius=arguments.wider_radius, k=None)
+        return replace(narrow, _points=points)
     if arguments.wider_hops is not None:
         if narrow is None or narrow._network is None:
             raise OffPolicyError("--wider-hops counts edges, so it needs --edges.")
@@ -70,5 +76,10 @@ def _influence(arguments: Namespace, frame: pl.DataFrame, narrow: Influence | No
         return Influence(replace(narrow._network, edges=edges, hops=hops, weight=None))
     if arguments.table == "-":
         raise OffPolicyError("--wider-edges reads the table twice, so give it as a file.")
-    changes = {"edges": arguments.wider_edges, "groups": None, "everyone": False}
+    changes = {
+        "edges": arguments.wider_edges,
+        "groups": None,
+        "null_groups": None,
+        "everyone": False,
+    }
     return question.read_question(Namespace(**vars(arguments) | changes))[1]["influence"]

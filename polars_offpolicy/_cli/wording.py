@@ -27,6 +27,10 @@ def in_flags(problem: BaseException | str, arguments: Namespace) -> str:
                 return " ".join([flag(name), *(code.strip('"') for code in value)])
             case ["name", "Arms" | "Blocked" | "Clustered" | "Saturation" as design]:
                 return f"--design {design.lower()}"
+            case ["name", "Influence.from_groups"]:
+                return "--groups"
+            case ["argument", "x" | "y"]:
+                return "--points"
             case ["name", "TwoStage"]:
                 return "--design two-stage"
             case ["name", "Derivative" | "Exposure" | "Contrast" as estimand]:

@@ -72,7 +72,7 @@ def _require_degrees(
         raise OffPolicyError(
             f"The {column} is a {noun}, from {low} to {high}, but is out of range for "
             f"{table.name_units(outside)}: {examples(values[outside][:6].tolist())}. Give degrees, "
-            f"with the longitude first, or pass {arg('geographic', False)} for a flat map."
+            f"with the longitude first, or leave out {arg('geographic')} for a flat map."
         )
 
 

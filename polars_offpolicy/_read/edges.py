@@ -38,6 +38,7 @@ class EdgeColumns:
     friends: Sequence[str] = ()
     nobody: Sequence[Code] = ()
     keep: Sequence[str] = ()
+    weight: str | None = None  # one more column to keep, which must hold numbers
 
     def __post_init__(self) -> None:
         if (self.source is None) != (self.target is None):
@@ -100,9 +101,10 @@ def read_edges(
 def edges_in(table: Table, columns: EdgeColumns) -> pl.LazyFrame:
     with parsing(table.name):
         unnamed_ends = columns.source is None and not columns.friends and not _usual_ends(table)
-        if table.options.matrix or (unnamed_ends and not columns.keep):
+        if table.options.matrix or (unnamed_ends and not columns.keep and not columns.weight):
             table = matrix_edges(table) or table
-        wanted = [*columns.keep, *(table.columns[2:] if table.from_matrix else [])]
+        weights = [] if columns.weight is None else [columns.weight]
+        wanted = [*columns.keep, *weights, *(table.columns[2:] if table.from_matrix else [])]
         keep = match_columns(wanted, "keep", table.columns, table.name)
         if clashes := [name for name in keep if name in _ENDS]:
             raise OffPolicyError(f"Cannot keep {examples(clashes)}: the ends take that name.")
@@ -118,7 +120,7 @@ def edges_in(table: Table, columns: EdgeColumns) -> pl.LazyFrame:
             raise OffPolicyError(f"Both ends of the edges are the one column {target!r}.")
 
         ids = [target, *sources]
-        frame = typed(table, list(dict.fromkeys(ids + keep)), ids=ids)
+        frame = typed(table, list(dict.fromkeys(ids + keep)), ids=ids, numbers=weights)
         table = replace(table, frame=frame, untyped=frozenset())
         dtype = common_id_type([table.schema[name] for name in ids])
         edges = pl.concat(

@@ -106,7 +106,7 @@ def two_values(column: Column, units: Faulty) -> OffPolicyError:
 def null_group(column: Column, units: Faulty) -> OffPolicyError:
     remedy = "Give each a group, if need be one of its own"
     if column.role in ("influence", "wider"):
-        remedy += f", or pass {arg('null_groups', 'alone')} to {api('Influence.from_groups')}"
+        remedy += f", or give {arg('null_groups', 'alone')} with {api('Influence.from_groups')}"
     return OffPolicyError(f"The {column} is {NULL} for {units.as_units()}. {remedy}.")
 
 

@@ -14,13 +14,15 @@
 #' @param count An inclusive range `c(low, high)` of treated others in the influence set, with `NA`
 #'   or `Inf` for an open end; or one exact number.
 #' @param share The same for their share of the others. A unit with no others has no share.
-#' @param rule A condition on `own`, `count`, `share`, `others` (how many there are) and `size`
-#'   (`others + 1`), such as `own == 0 & count >= others / 2`. On these it can use comparisons,
+#' @param rule A condition on `own`, `count`, `share`, `weighted_share`, `others` (how many there
+#'   are) and `size` (`others + 1`), such as `count >= others / 2`. On these it can use comparisons,
 #'   arithmetic, `&`, `|`, `!`, `%in%`, `xor`, `ifelse`, `is.na`, `abs`, `sqrt`, `log`, `floor`,
 #'   `ceiling`, `pmin` and `pmax`. Parts that name none of them are evaluated as usual. A stored
 #'   rule can be a one-sided formula or a quoted expression.
 #' @param label The name in the result's `estimand` column.
 #' @param arm In place of `own` under [Arms()], the unit's own arm.
+#' @param weighted_share A range for the share of the unit's tie weights that lead to treated
+#'   others. It needs independent assignment, and sets of at most 16 randomized members.
 #' @param a,b Two exposures.
 #' @return An object of class `offpolicy_estimand`.
 #' @examplesIf offpolicy_available()
@@ -47,16 +49,18 @@ Derivative <- function(k) {
 #' @rdname estimands
 #' @export
 Exposure <- function(own = NULL, count = NULL, share = NULL, rule = NULL, label = NULL,
-                     arm = NULL) {
+                     arm = NULL, weighted_share = NULL) {
   rule <- written_rule(rlang::enquo(rule))
   values <- list(own = own, count = open_ended(count), share = open_ended(share), label = label)
   values$arm <- arm
+  values$weighted_share <- open_ended(weighted_share)
   if (!is.null(rule)) {
     values$rule <- rule_node(rule, emptyenv())
-    values$label <- label %||% rule_label(own, count, share, rule)
+    values$label <- label %||% rule_label(own, count, share, rule, weighted_share)
   }
   description <- call_text(
-    "Exposure", own = own, count = count, share = share, rule = rule, label = label, arm = arm
+    "Exposure", own = own, count = count, share = share, rule = rule, label = label, arm = arm,
+    weighted_share = weighted_share
   )
   new_spec("Exposure", "estimand", description, values)
 }

@@ -27,7 +27,8 @@ network_of <- function(graph) {
     need_package("igraph", "Reading a graph")
     return(list(
       ends = igraph::as_edgelist(graph, names = FALSE), directed = igraph::is_directed(graph),
-      vertices = igraph::vcount(graph), attributes = igraph::vertex_attr(graph)
+      vertices = igraph::vcount(graph), attributes = igraph::vertex_attr(graph),
+      edge_attributes = igraph::edge_attr(graph)
     ))
   }
   if (!is.matrix(graph) && !inherits(graph, "Matrix")) {
@@ -42,10 +43,10 @@ network_of <- function(graph) {
   )
 }
 
-matrix_ends <- function(graph) {
+matrix_ends <- function(graph, argument = "graph") {
   if (nrow(graph) != ncol(graph) || is.character(graph)) {
     fail(
-      "An adjacency matrix must be square and numeric, but `graph` has ",
+      "An adjacency matrix must be square and numeric, but `", argument, "` has ",
       counted(nrow(graph), "row"), " and ", counted(ncol(graph), "column"), " of type ",
       typeof(graph), ". Pass an edge list to influence_from_edges()."
     )
@@ -69,6 +70,44 @@ matrix_names <- function(graph) {
     )
   }
   if (length(names) > 0) names[[1]]
+}
+
+edge_weights <- function(network, weight) {
+  attributes <- network$edge_attributes
+  if (!rlang::is_string(weight) || !weight %in% names(attributes)) {
+    fail(
+      "The graph has no edge attribute ", describe(weight), "; it has ",
+      if (length(attributes) > 0) examples(names(attributes)) else "none",
+      ". Name one as `weight`. For the values of a matrix use influence_from_matrix()."
+    )
+  }
+  plain_vector(attributes[[weight]], weight)
+}
+
+# The id of each row of a matrix, which its own names must not contradict.
+matrix_ids <- function(matrix, ids) {
+  if (length(ids) != nrow(matrix)) {
+    fail(
+      "`matrix` has ", counted(nrow(matrix), "row"), ", but there are ", counted(length(ids), "id"),
+      ". It needs a row and a column for each, in their order."
+    )
+  }
+  ids <- plain_vector(ids, "ids")
+  faulty <- unique(ids[duplicated(ids) | is.na(ids)])
+  if (length(faulty) > 0) {
+    fail(
+      "`ids` has ", counted(length(faulty), "value"), " that repeat or are NA: ", examples(faulty),
+      ". Give each row of the matrix an id of its own."
+    )
+  }
+  names <- matrix_names(matrix)
+  if (setequal(names, as.character(ids)) && any(names != as.character(ids))) {
+    fail(
+      "The names of `matrix` are ", examples(names), ", but `ids` are ", examples(ids),
+      ". Put its rows, its columns and the ids in one order."
+    )
+  }
+  as_codes(ids)
 }
 
 # Vertex numbers and an attribute that also numbers the vertices could both match the table's ids.

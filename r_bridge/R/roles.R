@@ -4,7 +4,7 @@
 grouping_roles <- c("by", "experiment", "column", "cluster", "groups")
 several_columns <- c("outcome", "covariates", grouping_roles)
 one_column_roles <- c(
-  "treatment", "unit", "arm", "sample_weight", "per", "numerator", "denominator"
+  "treatment", "unit", "arm", "sample_weight", "per", "numerator", "denominator", "x", "y"
 )
 # A probability, a column of them, or a design.
 policy_roles <- c("design", "baseline", "probability")

@@ -1,6 +1,6 @@
 # An exposure's rule as a tree. The other half is polars_offpolicy/r/_rules.py.
 
-rule_variables <- c("own", "count", "share", "others", "size")
+rule_variables <- c("own", "count", "share", "others", "size", "weighted_share")
 
 reads_rule_variables <- function(expression) {
   !rlang::is_call(expression, "$") && any(all.vars(expression) %in% rule_variables)
@@ -56,7 +56,7 @@ rule_constant <- function(expression, home, several) {
 
 # Python would label the exposure with the translated rule. Variables are shown by their values,
 # so that the rules of a loop get labels of their own.
-rule_label <- function(own, count, share, rule) {
+rule_label <- function(own, count, share, rule, weighted_share) {
   filled <- function(expression, home) {
     if (rlang::is_quosure(expression)) {
       return(filled(rlang::quo_get_expr(expression), rlang::quo_get_env(expression)))
@@ -69,7 +69,8 @@ rule_label <- function(own, count, share, rule) {
     }
     expression
   }
-  others <- Filter(Negate(is.null), list(own = own, count = count, share = share))
+  others <- list(own = own, count = count, share = share, weighted_share = weighted_share)
+  others <- Filter(Negate(is.null), others)
   parts <- paste(names(others), vapply(others, deparse1, ""), sep = "=")
   paste0("exposure(", toString(c(parts, deparse1(filled(rule), control = NULL))), ")")
 }

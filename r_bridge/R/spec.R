@@ -77,27 +77,29 @@ spec_node <- function(spec, table) {
 # those named as `experiment` say which experiment each row belongs to.
 new_side <- function(frame, name, argument, quosures) {
   table <- new_table(frame, name)
-  names <- Map(one_column, list(table), quosures, names(quosures))
+  names <- Map(one_column, quosure = quosures, role = names(quosures), table = list(table))
   ids <- Map(plain_vector, table$columns, names(table$columns))
+  weights <- ids[unlist(names["weight"])]
+  ids <- ids[unique(unlist(names[names(names) != "weight"]))]
   text <- Filter(is.character, ids)
   list(
-    argument = argument, frame = as.list(frame), ids = ids,
+    argument = argument, frame = as.list(frame), ids = ids, weights = weights,
     encoded = lapply(Map(encode_text, text, names(text)), `class<-`, "offpolicy_encoded"),
-    names = stats::setNames(names, names(quosures))
+    names = names
   )
 }
 
 # Without the ids of units only the column names can be checked, so no rows are sent.
 side_node <- function(side, unit_ids, experiment) {
   if (is.null(unit_ids)) {
-    return(frame_node(lapply(side$ids, `[`, 0), ids = NULL))
+    return(frame_node(lapply(c(side$ids, side$weights), `[`, 0), ids = NULL))
   }
   if (!is.null(side$vertices)) {
     require_vertex_numbers(unit_ids, side$vertices)
   }
   ids <- replace(side$ids, names(side$encoded), side$encoded)
-  keys <- setdiff(intersect(experiment, names(side$frame)), names(ids))
-  frame_node(c(ids, side$frame[keys]), ids = names(ids))
+  keys <- setdiff(intersect(experiment, names(side$frame)), names(c(ids, side$weights)))
+  frame_node(c(ids, side$weights, side$frame[keys]), ids = names(ids))
 }
 
 # How a constructor was called, for printing.

@@ -17,8 +17,8 @@
 #' @param influence Who can affect whom: see [influence_sets]. `NULL` means no interference.
 #' @param order What is assumed of each outcome: `"own"` (only the unit's own treatment matters), a
 #'   degree from 1 up (a polynomial in the treatments of its influence set), `"complete"`
-#'   (nothing), `"auto"` (for each unit, the highest order that costs little precision), or a
-#'   [Support()].
+#'   (nothing), `"auto"` (for each unit, the highest order that costs little precision),
+#'   `"weighted"` (the others' effects add up in proportion to their tie weights), or a [Support()].
 #' @param estimand One or several of `"mean"`; `"treated"` and `"control"` (the mean with the
 #'   unit's own treatment set); `"direct"` (their difference); `"indirect"` (the summed effect of
 #'   each other unit's treatment); `"total"` (treated under `target` minus control under

@@ -15,7 +15,8 @@ Exposure(
   share = NULL,
   rule = NULL,
   label = NULL,
-  arm = NULL
+  arm = NULL,
+  weighted_share = NULL
 )
 
 Contrast(a, b)
@@ -30,8 +31,8 @@ or \code{Inf} for an open end; or one exact number.}
 
 \item{share}{The same for their share of the others. A unit with no others has no share.}
 
-\item{rule}{A condition on \code{own}, \code{count}, \code{share}, \code{others} (how many there are) and \code{size}
-(\code{others + 1}), such as \code{own == 0 & count >= others / 2}. On these it can use comparisons,
+\item{rule}{A condition on \code{own}, \code{count}, \code{share}, \code{weighted_share}, \code{others} (how many there
+are) and \code{size} (\code{others + 1}), such as \code{count >= others / 2}. On these it can use comparisons,
 arithmetic, \code{&}, \code{|}, \code{!}, \code{\%in\%}, \code{xor}, \code{ifelse}, \code{is.na}, \code{abs}, \code{sqrt}, \code{log}, \code{floor},
 \code{ceiling}, \code{pmin} and \code{pmax}. Parts that name none of them are evaluated as usual. A stored
 rule can be a one-sided formula or a quoted expression.}
@@ -39,6 +40,9 @@ rule can be a one-sided formula or a quoted expression.}
 \item{label}{The name in the result's \code{estimand} column.}
 
 \item{arm}{In place of \code{own} under \code{\link[=Arms]{Arms()}}, the unit's own arm.}
+
+\item{weighted_share}{A range for the share of the unit's tie weights that lead to treated
+others. It needs independent assignment, and sets of at most 16 randomized members.}
 
 \item{a, b}{Two exposures.}
 }

@@ -4,6 +4,8 @@
 \alias{influence_sets}
 \alias{influence_from_edges}
 \alias{influence_from_graph}
+\alias{influence_from_matrix}
+\alias{influence_from_points}
 \alias{influence_from_groups}
 \alias{influence_everyone}
 \alias{influence_prepare}
@@ -14,12 +16,24 @@ influence_from_edges(
   source = "source",
   target = "target",
   directed = FALSE,
-  hops = 1
+  hops = 1,
+  weight = NULL
 )
 
-influence_from_graph(graph, id = "name", hops = 1)
+influence_from_graph(graph, id = "name", hops = 1, weight = NULL)
 
-influence_from_groups(column)
+influence_from_matrix(matrix, ids)
+
+influence_from_points(
+  x,
+  y,
+  radius = NULL,
+  k = NULL,
+  geographic = FALSE,
+  decay = NULL
+)
+
+influence_from_groups(column, null_groups = "raise")
 
 influence_everyone()
 
@@ -37,20 +51,42 @@ other way round.}
 
 \item{hops}{How many edges a treatment's effect can cross.}
 
+\item{weight}{The column of \code{edges}, or the name of the graph's edge attribute, that holds each
+tie's strength, for \code{order = "weighted"} and an exposure's \code{weighted_share}. A weight of 0 is
+no tie. Repeated rows add, and unless \code{directed} so do those of a pair in its two directions.
+It needs \code{hops = 1}.}
+
 \item{graph}{An igraph graph, or a square matrix (base or from the Matrix package). An entry in
 row \code{i} and column \code{j} that is not zero means that \code{i}'s treatment affects \code{j}'s outcome.
-Edge weights are ignored.}
+Its values are ignored.}
 
 \item{id}{The vertex attribute that holds the table's ids. For a matrix, \code{"name"} is its row
 and column names. \code{NULL} means the vertex numbers 1, 2, ..., which are also used when \code{id} is
 left out and the graph has no names. A numeric attribute \code{id} is then used instead, with a
 warning.}
 
+\item{matrix}{A square matrix (base or from the Matrix package). The entry in row \code{i} and column
+\code{j} is the strength of \code{j}'s influence on \code{i}, as in a matrix of spatial weights. That is the
+transpose of what \code{graph} takes. The diagonal is not read.}
+
+\item{ids}{The id of each row of \code{matrix}; or the ids of the tables that later calls will use.}
+
+\item{x, y}{The columns of the experiment's table that hold the coordinates.}
+
+\item{radius}{A unit is affected by those at this distance or less.}
+
+\item{k}{A unit is affected by its \code{k} nearest, and by any others as near as the last of them.}
+
+\item{geographic}{If \code{TRUE}, \code{x} is the longitude and \code{y} the latitude, in degrees, and distances
+are in km along the globe.}
+
+\item{decay}{Gives each tie the weight \code{exp(-distance / decay)}.}
+
 \item{column}{The column, or columns, of the experiment's table that hold the groups.}
 
-\item{influence}{The result of one of the other functions.}
+\item{null_groups}{For a unit whose group is \code{NA}, \code{"raise"} an error, or take it as \code{"alone"}.}
 
-\item{ids}{The ids of the tables that later calls will use.}
+\item{influence}{The result of one of the other functions.}
 }
 \value{
 An object of class \code{offpolicy_influence}.
@@ -61,10 +97,12 @@ result of one of these functions as \code{influence}; \code{influence = NULL} me
 }
 \details{
 \itemize{
-\item \code{influence_from_edges()}: the units within \code{hops} edges. Repeated edges and self-loops change
-nothing.
+\item \code{influence_from_edges()}: the units within \code{hops} edges. Self-loops change nothing, and nor do
+repeated edges without a \code{weight}.
 \item \code{influence_from_graph()}: the same from an igraph graph, with its own direction, or from an
 adjacency matrix.
+\item \code{influence_from_matrix()}: the ties of a matrix, with its values as their weights.
+\item \code{influence_from_points()}: the units nearby, within each experiment.
 \item \code{influence_from_groups()}: the units of the same group.
 \item \code{influence_everyone()}: all units, which gives the global inverse-probability weight.
 \item \code{influence_prepare()}: resolves the sets once, to speed up repeated calls.

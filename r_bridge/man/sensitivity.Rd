@@ -65,8 +65,8 @@ vector from outside the table in \code{\link[=I]{I()}} if it is one policy with 
 
 \item{order}{What is assumed of each outcome: \code{"own"} (only the unit's own treatment matters), a
 degree from 1 up (a polynomial in the treatments of its influence set), \code{"complete"}
-(nothing), \code{"auto"} (for each unit, the highest order that costs little precision), or a
-\code{\link[=Support]{Support()}}.}
+(nothing), \code{"auto"} (for each unit, the highest order that costs little precision),
+\code{"weighted"} (the others' effects add up in proportion to their tie weights), or a \code{\link[=Support]{Support()}}.}
 
 \item{estimand}{One or several of \code{"mean"}; \code{"treated"} and \code{"control"} (the mean with the
 unit's own treatment set); \code{"direct"} (their difference); \code{"indirect"} (the summed effect of

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::polars_offpolicy.OffPolicyWarni
         ("--estimand total", "Give a --baseline"),
         ("--estimand indirect --order own", "--order own assumes"),
         ("--order many", "not own, complete or a whole number"),
-        ("--groups city", "only one of --edges, --groups and --everyone"),
+        ("--groups city", "only one of --edges, --groups, --points and --everyone"),
         ("--edges-source source", "--edges-source and --edges-target"),
         ("--edges-encoding klingon", "--edges-encoding is"),
         ("--edges nowhere.csv", "There is no file nowhere.csv"),

@@ -82,6 +82,13 @@ CASES = {
     },
     "--outcome y --target 0.8": {"influence": None},
     "--outcome y --target 0.6 --everyone": {"influence": op.Influence.everyone(), "target": 0.6},
+    "--outcome y --target 0.8 --points sessions p --k 2 --geographic --decay 9 --order weighted": {
+        "influence": op.Influence.from_points("sessions", "p", k=2, geographic=True, decay=9),
+        "order": "weighted",
+    },
+    "--outcome y --target 0.8 --groups 'NULLIF(team, 3)' --null-groups alone": {
+        "influence": op.Influence.from_groups(pl.col("team").replace(3, None), null_groups="alone")
+    },
     f"{TEAMS} --target 0.8": {"influence": BY_TEAM},
     f"{USUAL} --treatment blocked_z --design blocked": {
         "treatment": "blocked_z",
@@ -169,6 +176,26 @@ def test_support(run):
     flags = ASK.replace("--order 1", "--support terms.csv --support-columns who part member")
     expected = in_python(influence=None, order=op.Support(terms, "who", "part"))
     assert_same(run(f"transport units.csv {flags} --unit id {JSON}").rows, expected)
+
+
+def test_tie_weights(run):
+    edges = EDGES.with_columns(Minutes=_ROW % 4)
+    edges.write_csv("edges.csv")
+    line = f"transport units.csv {NETWORK} --order weighted {JSON}"
+    expected = in_python(
+        influence=op.Influence.from_edges(edges, weight="Minutes"), order="weighted"
+    )
+    assert_same(run(f"{line} --weight minutes").rows, expected)
+    assert "Give --weight" in run(line).error
+
+
+def test_a_matrix_brings_its_weights(run):
+    ids, rng = UNITS["id"].cast(pl.String), np.random.default_rng(0)
+    ties = np.roll(np.diag(rng.random(len(ids))), 1, 1) + np.roll(np.eye(len(ids)), 3, 1)
+    pl.DataFrame(ties, ids.to_list(), orient="row").insert_column(0, ids).write_csv("edges.csv")
+    expected = in_python(influence=op.Influence.from_matrix(ties, UNITS["id"]), order="weighted")
+    line = f"transport units.csv {NETWORK} --matrix --order weighted {JSON}"
+    assert_same(run(line).rows, expected)
 
 
 def test_experiments_keep_their_own_edges(run):

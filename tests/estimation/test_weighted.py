@@ -127,7 +127,7 @@ def test_clusters(adjust):
     assert found == pytest.approx([WORLD.truth("mean", 0.7)], abs=1e-10)
 
 
-# Each block reaches a part of the other, so that the regression can leave it out.
+# One set is a whole block, and others cross the blocks.
 BRIDGED = WeightedWorld.linear(
     [[0, 1, 4, 5], [0, 1, 2], [0, 1, 2, 3], [1, 3], [3, 4, 5], [5, 6, 7], [6], [4, 6, 7]]
 )
@@ -138,7 +138,7 @@ SATURATED = sum(
 )
 
 
-@pytest.mark.parametrize("adjust", ["none", "center", "regression"])
+@pytest.mark.parametrize("adjust", ["none", "center"])
 @pytest.mark.parametrize(
     ("design", "chance"),
     [
@@ -158,6 +158,17 @@ def test_dependent_designs(design, chance, adjust):
         chance, {"b": BLOCK}, op.weights, design=design, target=0.8, order="weighted"
     )
     np.testing.assert_allclose(*weight_moments(result))
+
+
+def test_the_regression_under_blocks_is_that_of_order_one_where_ties_are_alike():
+    sets = [[0, 4, 5], [0, 1, 2], [1, 2, 3], [1, 3], [3, 4], [5, 6, 7], [6], [4, 6, 7]]
+    world = World.polynomial(sets, 1)
+    edges = world.influence._network.edges
+    alike = op.Influence.from_edges(edges, directed=True, weight=pl.col("target") + 1)
+    options = {"design": op.Blocked("b"), "target": 0.8, "adjust": "regression", "influence": alike}
+    chance = (COUNTS == [2, 1]).all(axis=1) / 24
+    found = (world.run(chance, {"b": BLOCK}, order=order, **options) for order in ("weighted", 1))
+    np.testing.assert_allclose(*(each["estimate"] for each in found), rtol=1e-10)
 
 
 def test_a_fixed_count_that_fixes_x_is_not_identified():
