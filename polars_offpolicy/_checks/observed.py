@@ -37,13 +37,14 @@ class Places:
 
     def centred(self, values: Floats, kept: Flags | None) -> Floats:
         """Deviations from the mean of the `kept` in each part, and 0 for the others."""
-        if kept is None and self.part is None:
+        if kept is None and self.part is None and values.min() < values.max():
             return values - values.mean()
         kept = np.ones(len(values), dtype=np.bool_) if kept is None else kept
         values = np.where(kept, values, 0.0)
         mean = take(divide(self.add(values), self.add(kept * 1.0)), self.part)
         # What is left of a constant would be tested as if it were data.
-        return np.where(kept & (np.abs(values - mean) > 1e-12 * np.abs(mean)), values - mean, 0.0)
+        differs = np.abs(values - mean) > _ROUNDING * np.abs(mean)
+        return np.where(kept & differs, values - mean, 0.0)
 
 
 class Observed:

@@ -54,3 +54,11 @@ def test_the_variance_under_blocks_is_exact(design):
     totals = treated @ values
     exact = mass @ (totals - mass @ totals) ** 2
     assert observed.sums(values, observed.by_experiment).variance.item() == pytest.approx(exact)
+
+
+def test_equal_sizes_leave_nothing_to_test():
+    row = pl.int_range(14_700)
+    table = pl.select(user=row // 14, z=row // 14 % 3 == 0, group=row // 42)
+    asked = {"design": op.Clustered("user", 0.5), "influence": op.Influence.from_groups("group")}
+    found = examine(table, ask(table, None, "z", target=1, **asked)).findings
+    assert [np.isnan(each.p_value) for each in found if each.check == "balance"] == [True, True]
