@@ -18,7 +18,7 @@ from polars_offpolicy._result import cautions, intervals
 from polars_offpolicy._result.frames import names_beside
 from polars_offpolicy._result.summary import estimate_columns, schema_of, tabulate
 
-_DRAWS = 4000
+_DRAWS = 2000
 _SINGULAR = 1e-9
 
 
@@ -96,8 +96,8 @@ def largest_t_statistics(covariance: Floats) -> Floats:
     root = (axes * np.sqrt(np.where(sizes > _SINGULAR, sizes, 0))).T
     # A fixed seed makes the interval a function of the data alone.
     normals = np.random.default_rng(0).standard_normal((_DRAWS, len(root)))
-    lengths = [[np.linalg.norm(root @ nnls(root, s * x)[0]) for s in (1, -1)] for x in normals]
-    return np.max(lengths, axis=1)
+    misses = [min(nnls(root, x)[1], nnls(root, -x)[1]) for x in normals]
+    return np.sqrt(np.maximum((normals**2).sum(axis=1) - np.square(misses), 0))
 
 
 def _simultaneous(

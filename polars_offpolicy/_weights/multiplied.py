@@ -14,7 +14,7 @@ from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
 from polars_offpolicy._scaled import Scaled, finite_or_zero, total
 from polars_offpolicy._weights.counting import Counter
-from polars_offpolicy._weights.order_one import FirstOrder
+from polars_offpolicy._weights.order_one import FirstOrder, order_one_variance
 from polars_offpolicy._weights.products import multiply_rest, read_off
 from polars_offpolicy._weights.tails import approximate_moments
 from polars_offpolicy._weights.weight import Moments, Weight
@@ -75,6 +75,8 @@ class MultipliedWeight(Weight):
         return finite_or_zero(self._counters[term].log_exposed)
 
     def _second_moment(self) -> Floats:
+        if self.is_order_one:
+            return order_one_variance(self.design, self.first_order) + self.mean**2
         parts = []
         for first, second in combinations_with_replacement(self.terms, 2):
             # The two exposures of a contrast never hold together.
