@@ -29,10 +29,6 @@ _REMEDIES = {
         "If it was measured after treatment, it biases the estimate: use its value from before "
         f"the experiment, or leave {arg('sample_weight')} out"
     ),
-    "groups": (
-        "If it was measured after treatment, no policy can read it, and the groups' values are "
-        f"biased: take {arg('groups')} from before the experiment"
-    ),
     "outcome": (
         "The arms then average over different units, which biases the estimate. If "
         f"{NULL} means zero, fill it; otherwise take whether it is observed as an outcome too"
@@ -48,7 +44,7 @@ _REMEDIES = {
 def check_balance(observed: Observed) -> Iterator[Finding]:
     """A finding for each covariate, the sample weight, each uneven policy and missing outcome."""
     question, table, design = observed.question, observed.table, observed.design
-    for role in ("covariates", "sample_weight", "groups"):
+    for role in ("covariates", "sample_weight"):
         # Without an outcome, nothing reads the covariates.
         is_read = bool(table.outcomes) or role != "covariates"
         columns = [each for each in question.needed if each.role == role and is_read]

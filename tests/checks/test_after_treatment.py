@@ -144,6 +144,6 @@ def test_the_aggregation_refuses_a_policy_that_reads_the_treatment():
 
 def test_a_policy_cannot_read_what_treatment_decides():
     table = units().with_columns(active=pl.col("y") > 0.5)
-    with pytest.warns(op.DesignMismatchWarning, match="`groups` column 'active'"):
+    with pytest.warns(op.DesignMismatchWarning, match="in some of `groups`"):
         best = op.best_policy(table, "y", "z", design=0.5, groups="active", budget=0.3)
     assert not best.value["reliable"][0]

@@ -85,7 +85,7 @@ def test_one_network_for_experiments_on_different_units():
 def test_edges_of_weight_zero():
     edges = EDGES.with_columns(weight=IS_ODD * 2)
     assert_flagged(units(), "have 0 in the column 'weight'", **along(edges))
-    assert_right(units(), **along(edges.filter(pl.col("weight") > 0)))
+    assert_right(units(), **along(edges, weight="weight"))
     graph = igraph.Graph(N, EDGES.rows(), edge_attrs={"weight": edges["weight"].to_list()})
     asked = NETWORK | {"influence": op.Influence.from_graph(graph, id=None)}
     assert_flagged(units(), "have 0 in the column 'weight'", **asked)
