@@ -44,8 +44,7 @@ EXAMPLES = ON_ONE_MACHINE | METHODS | SUMMARY | {"options": op.options}
 
 
 def run_examples(name, documented):
-    names = dict(vars(inspect.getmodule(documented)))
-    test = doctest.DocTestParser().get_doctest(inspect.getdoc(documented), names, name, None, 0)
+    test = doctest.DocTestParser().get_doctest(inspect.getdoc(documented), {}, name, None, 0)
     report = []
     failed, _ = doctest.DocTestRunner(verbose=False).run(test, out=report.append)
     assert not failed, "".join(report)
@@ -54,17 +53,14 @@ def run_examples(name, documented):
 def test_every_parameter_is_described():
     faults = {}
     for name, each in (PUBLIC | METHODS | SUMMARY).items():
-        if name.rpartition(".")[2] not in RETURNED and ".Influence." not in name:
+        if name.rpartition(".")[2] not in RETURNED:
             parameters = set(inspect.signature(each).parameters) - {"self"}
             faults[name] = parameters ^ set(described_arguments(each))
     assert {name: wrong for name, wrong in faults.items() if wrong} == {}
 
 
 def test_every_function_and_class_has_an_example():
-    assert [name for name, each in PUBLIC.items() if ">>>" not in each.__doc__] in (
-        [],
-        ["polars_offpolicy.Influence"],
-    )
+    assert [name for name, each in PUBLIC.items() if ">>>" not in each.__doc__] == []
 
 
 @pytest.mark.filterwarnings("ignore::polars_offpolicy.UnreliableWarning")

@@ -29,6 +29,15 @@ class Influence(InfluenceSpec):
 
     Build one with `from_edges`, `from_graph`, `from_matrix`, `from_points`, `from_groups` or
     `everyone`.
+
+    Examples:
+        >>> import polars as pl
+        >>> import polars_offpolicy as op
+        >>> friends = op.Influence.from_edges(pl.DataFrame({"source": [1, 2], "target": [2, 3]}))
+        >>> units = pl.DataFrame({"id": [1, 2, 3], "z": [1, 0, 1]})
+        >>> rows = op.weights(units, "z", design=0.5, target=0.8, unit="id", influence=friends)
+        >>> rows["influence_size"].to_list()
+        [2, 3, 2]
     """
 
     _prepared: ResolvedNetwork | None = None
@@ -60,8 +69,10 @@ class Influence(InfluenceSpec):
                 so do the rows of a pair in its two directions.
 
         Examples:
+            >>> import polars as pl
+            >>> import polars_offpolicy as op
             >>> calls = pl.DataFrame({"caller": [1, 2], "callee": [2, 3], "minutes": [40, 2]})
-            >>> Influence.from_edges(calls, "caller", "callee", weight="minutes")
+            >>> op.Influence.from_edges(calls, "caller", "callee", weight="minutes")
             Influence.from_edges(..., directed=False, hops=1, weight='minutes')
         """
         if is_spark_frame(edges):
@@ -86,7 +97,7 @@ class Influence(InfluenceSpec):
         hops: int = 1,
         weight: str | None = None,
     ) -> Influence:
-        """The same from an igraph or networkx graph as it is now, with its own direction.
+        """The neighbours in an igraph or networkx graph as it is now, with its own direction.
 
         Args:
             graph: The graph.
@@ -94,6 +105,11 @@ class Influence(InfluenceSpec):
                 networkx, None means the nodes themselves, and so does "name" if no node has one.
             hops: How many edges an effect can cross.
             weight: The edge attribute that holds the strength of each tie, as in `from_edges`.
+
+        Examples:
+            >>> import igraph
+            >>> import polars_offpolicy as op
+            >>> friends = op.Influence.from_graph(igraph.Graph.Ring(5), id=None)
         """
         import igraph
 
@@ -128,7 +144,8 @@ class Influence(InfluenceSpec):
             ids: The table's id for each row, and so for each column.
 
         Examples:
-            >>> Influence.from_matrix([[0, 2], [0, 0]], ["ann", "bob"])  # Bob affects Ann.
+            >>> import polars_offpolicy as op
+            >>> op.Influence.from_matrix([[0, 2], [0, 0]], ["ann", "bob"])  # Bob affects Ann.
             Influence.from_edges(..., directed=True, hops=1, weight='matrix')
         """
         edges, directed = matrix_edges(matrix, listed_ids(ids, "Influence.from_matrix"))
@@ -158,7 +175,8 @@ class Influence(InfluenceSpec):
             decay: Gives each tie the weight exp(-distance / decay), for `order="weighted"`.
 
         Examples:
-            >>> Influence.from_points("lon", "lat", radius=2, geographic=True)
+            >>> import polars_offpolicy as op
+            >>> op.Influence.from_points("lon", "lat", radius=2, geographic=True)
             Influence.from_points('lon', 'lat', radius=2, geographic=True)
         """
         return cls(None, _points=Points(x, y, radius, k, geographic, decay))
@@ -175,7 +193,8 @@ class Influence(InfluenceSpec):
                 it affects no other unit, and none affects it.
 
         Examples:
-            >>> Influence.from_groups("household", null_groups="alone")
+            >>> import polars_offpolicy as op
+            >>> op.Influence.from_groups("household", null_groups="alone")
             Influence.from_groups('household', null_groups='alone')
         """
         require_choice("null_groups", null_groups, ("raise", "alone"))
@@ -190,7 +209,13 @@ class Influence(InfluenceSpec):
 
     @classmethod
     def everyone(cls) -> Influence:
-        """All units of the experiment: the global inverse-probability weight."""
+        """All units of the experiment: the global inverse-probability weight.
+
+        Examples:
+            >>> import polars_offpolicy as op
+            >>> op.Influence.everyone()
+            Influence.everyone()
+        """
         return cls(None)
 
     @accepts_tables
@@ -199,6 +224,14 @@ class Influence(InfluenceSpec):
 
         Calls are fastest on a table with the same ids in the same order. Groups and points are
         read from each table, and come back as they are.
+
+        Args:
+            ids: The ids of the table's units.
+
+        Examples:
+            >>> import polars_offpolicy as op
+            >>> sim = op.simulate.experiment(100)
+            >>> friends = op.Influence.from_edges(sim.edges).prepare(sim.units["unit"])
         """
         if self._network is None:
             return self
