@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -12,10 +13,8 @@ from polars_offpolicy._arrays import Flags, Floats, divide, take
 from polars_offpolicy._engine.estimates import Estimates
 from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._engine.prepare import Prepared
-from polars_offpolicy._errors import OffPolicyError
+from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
 from polars_offpolicy._parts import spoken
-from polars_offpolicy._question.arms import control_of
-from polars_offpolicy._question.estimands import Contrast, Exposure
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Policy, Question, checked
 from polars_offpolicy._result import cautions
@@ -25,6 +24,8 @@ from polars_offpolicy._variance.overlap import pair_steps
 from polars_offpolicy._weights.weight import Weight
 
 NOTHING_ASSUMED = "only who affects whom"
+NO_SPILLOVER = "no spillover"
+_DESIGN = Policy("design", None)
 _ADDED = {
     "assumes": pl.String,
     **dict.fromkeys(("extrapolated_share", "effect_to_flip"), pl.Float64),
@@ -60,32 +61,44 @@ class Estimator:
 
     def direct(self) -> pl.DataFrame:
         """At the design. As a lift, it is the treated over the untreated."""
-        design = Policy("design", None)
-        if len(self._question.arms) > 2:
-            return self._direct_by_arm(design)
-        if self._question.relative:
-            return self._at_design(estimands=("total",), targets=(design,), baseline=design)
-        return self._at_design(estimands=("direct",), targets=(design,), baseline=None)
 
-    def _direct_by_arm(self, design: Policy) -> pl.DataFrame:
-        """Each arm against the control, with the arms varying fastest."""
-        own = {arm: Exposure(arm=arm, label=arm) for arm in self._question.arms}
-        control = own.pop(str(control_of(self._question.arms)))
-        changes = {"targets": (design,), "baseline": None, "relative": False}
-        found = [
-            self._at_design(estimands=(Contrast(each, control),), **changes)
-            for each in own.values()
-        ]
-        return pl.concat(found)[
-            np.arange(len(own) * found[0].height).reshape(len(own), -1).T.ravel()
-        ]
+        def under(policy: Policy) -> pl.DataFrame:
+            if self._question.relative:
+                return self._at_design(estimands=("total",), targets=(policy,), baseline=policy)
+            return self._at_design(estimands=("direct",), targets=(policy,), baseline=None)
+
+        if not self._has_stand_in:
+            return under(_DESIGN)
+        try:
+            return under(self._stand_in)
+        except NotIdentifiedError:
+            return under(_DESIGN).with_columns(assumes=pl.lit(NO_SPILLOVER))
 
     def indirect(self, share: float) -> pl.DataFrame:
-        """A fixed count cannot move one unit at a time, so a Bernoulli `share` stands in for it."""
-        is_independent = self._question.is_independent
-        policy = Policy("design", None) if is_independent else Policy(f"{share:g}", share)
+        """At the design or its stand-in, and otherwise at Bernoulli assignment of a `share`."""
+        policy = _DESIGN if self._question.is_independent else Policy(f"{share:g}", share)
+        policy = self._stand_in if self._has_stand_in else policy
         changes = {"targets": (policy,), "baseline": None, "relative": False}
         return self._at_design(estimands=("indirect",), **changes)
+
+    @property
+    def _has_stand_in(self) -> bool:
+        question = self._question
+        is_dependent = not question.is_independent and question.design_arm is None
+        return self._chooses and self.has_spillover and is_dependent
+
+    @cached_property
+    def _stand_in(self) -> Policy:
+        """Bernoulli assignment with the design's probabilities.
+
+        Where treatments are dependent, the treated have other neighbours treated than the
+        untreated do, so their difference is not the effect of a unit's own treatment alone.
+        """
+        design = self._design
+        p = take(design.probability, design.randomization_unit)
+        if design.randomized is not None:
+            p = np.where(design.own_randomized, p, design.table.treated)
+        return Policy("design, if independent", p)
 
     def rollouts(self) -> pl.DataFrame:
         """The question's own targets. Order 1 stands in for "auto" if that is too dear or noisy."""
@@ -210,7 +223,7 @@ def _assumes(question: Question, omits: bool) -> str:
     if isinstance(order, Support):
         return "the listed terms"
     if question.influence is None or (order == "own" and omits):
-        return "no spillover"
+        return NO_SPILLOVER
     if not omits:
         return NOTHING_ASSUMED
     if order == "auto":

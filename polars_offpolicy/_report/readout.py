@@ -22,7 +22,7 @@ def readout(found: Findings) -> str:
     parts = [_wrapped(f"Experiment on {found.units:,} units{treated}")]
     for block in blocks:
         parts.append(_effects(block, found.question.level))
-        if count == 1 and any(not value.endswith("?") for _, value in block.curve):
+        if count == 1 and any(value != "0" and "?" not in value for _, value in block.curve):
             parts.append(_curve(block, found))
         cautions = (f"Caution: {each}" for each in block.cautions)
         parts.append("\n".join(map(_wrapped, [*block.conclusions, *cautions])))

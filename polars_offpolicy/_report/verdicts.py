@@ -12,7 +12,7 @@ import polars as pl
 from polars_offpolicy._errors import UnreliableWarning
 from polars_offpolicy._plot.rows import labels
 from polars_offpolicy._question.question import Policy
-from polars_offpolicy._report.effects import NOTHING_ASSUMED
+from polars_offpolicy._report.effects import NO_SPILLOVER, NOTHING_ASSUMED
 from polars_offpolicy._report.findings import Findings
 from polars_offpolicy._trust.curvature import ORDER
 from polars_offpolicy._trust.outsiders import OUTSIDERS
@@ -88,8 +88,8 @@ def _block(found: Findings, heading: str, *results: list[Row]) -> Block:
         if ignoring:
             lines.append(style.line("if spillover is ignored", ignoring[index], is_aside=True))
         if row["reliable"] and row["extrapolated_share"] >= FEW_UNITS:
-            subject = name if len(rollouts) > 1 else "such a rollout"
-            cautions.append(_extrapolation(subject, row, style, bool(question.influence_groups)))
+            said = _extrapolation(row, style, bool(question.influence_groups))
+            cautions.append(f"For {name}, {said}" if len(rollouts) > 1 else said)
     causes = dict.fromkeys(row["caution"] for row in direct + indirect + rollouts + ignoring)
     cautions += [f"Do not rely on figures marked ?, since {cause}." for cause in causes if cause]
     points = [
@@ -129,10 +129,10 @@ def _conclusion(name: str, row: Row, style: _Style, is_per: bool) -> str:
     return f"{name[0].upper()}{name[1:]} {way} {outcome} by about {size}{scale}."
 
 
-def _extrapolation(subject: str, row: Row, style: _Style, is_grouped: bool) -> str:
+def _extrapolation(row: Row, style: _Style, is_grouped: bool) -> str:
     why = "are in groups that hardly ever saw" if is_grouped else "have too many ties to have seen"
     share = f"{row['extrapolated_share']:.0%}"
-    said = f"{share} of units {why} {subject}, so their effect is extrapolated"
+    said = f"{share} of units {why} such a rollout, so their effect is extrapolated"
     if not row["effect_to_flip"]:
         return f"{said}. The truth may lie outside the interval."
     way, size = "lower" if row["estimate"] > 0 else "higher", style.size(row, row["effect_to_flip"])
@@ -153,7 +153,7 @@ def general_cautions(found: Findings) -> list[str]:
 
 def omissions(found: Findings) -> Iterator[str]:
     """Each part that is missing, with the reason. One that is assumed away needs none."""
-    parts = {"direct effect": found.direct, "effect of the rollout": found.rollouts}
+    parts = {"direct effect": found.direct, "rollout": found.rollouts}
     if found.question.influence is not None:
         parts["indirect effect"] = found.indirect
     if not isinstance(found.rollouts, str):
@@ -162,7 +162,10 @@ def omissions(found: Findings) -> Iterator[str]:
     for name, result in parts.items():
         if isinstance(result, str):
             by_reason.setdefault(result, []).append(name)
-    return (f"No {' or '.join(names)}. {reason}" for reason, names in by_reason.items())
+    return (
+        f"The {' and the '.join(names)} could not be estimated. {reason}"
+        for reason, names in by_reason.items()
+    )
 
 
 def checks_in_brief(found: Findings) -> str:
@@ -178,7 +181,7 @@ def checks_in_brief(found: Findings) -> str:
 def _relevant_checks(found: Findings) -> pl.DataFrame:
     """The order does not matter if no estimate rests on it."""
     assumed = {each for effect in found.effects for each in effect["assumes"]}
-    if found.question.order == "auto" and assumed <= {NOTHING_ASSUMED, "no spillover"}:
+    if found.question.order == "auto" and assumed <= {NOTHING_ASSUMED, NO_SPILLOVER}:
         return found.checks.filter(pl.col("check") != ORDER)
     return found.checks
 

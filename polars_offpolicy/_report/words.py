@@ -61,19 +61,26 @@ def assumptions(question: Question) -> list[tuple[str, str]]:
 def effects(found: Findings) -> Iterator[tuple[str, str, pl.DataFrame | str, bool]]:
     """Each effect's heading, meaning and result, and whether it is that of the targets."""
     question = found.question
-    around = as_run = "with everyone else treated as in the experiment"
-    if isinstance(found.indirect, pl.DataFrame) and not question.is_independent:
-        around = f"with everyone else treated at a probability of {found.indirect['target'][0]:.0%}"
-    own = f"What a unit's own treatment does to its outcome, {as_run}."
+    own = f"What a unit's own treatment does to its outcome{_around(found.direct)}."
     yield "Direct", own, found.direct, False
-    others = f"What treating one unit does to the outcomes of all the others together, {around}."
-    yield "Indirect", others, found.indirect, False
+    others = "What treating one unit does to the outcomes of all the others together"
+    yield "Indirect", f"{others}{_around(found.indirect)}.", found.indirect, False
     assert question.baseline is not None
     names = " or ".join(rollout_name(each, question.baseline) for each in question.targets)
     yield "Rollout", f"The change in the mean outcome from {names}.", found.rollouts, True
     if found.ignoring is not None:
         plain = "What an ordinary A/B analysis of the same data would say. It is for comparison."
         yield "Ignoring spillover", plain, found.ignoring, True
+
+
+def _around(result: pl.DataFrame | str) -> str:
+    if isinstance(result, str):
+        return ""
+    if result["policy"][0] == "design":
+        return ", with everyone else treated as in the experiment"
+    share = result["target"][0]
+    probability = "their own probability" if share is None else f"a probability of {share:.0%}"
+    return f", with everyone else treated independently at {probability}"
 
 
 def subjects(found: Findings) -> list[tuple[str, pl.DataFrame]]:

@@ -1,4 +1,4 @@
-"""Testing for spillover from just beyond the influence sets. See "Checks" in docs/method.md."""
+"""Testing for spillover from just beyond the influence sets. See "The readout" in docs/method.md."""
 
 from __future__ import annotations
 
@@ -28,8 +28,9 @@ OUTSIDERS = "wider spillover"
 _MOST_WALKS = 4_000_000
 _FEWEST_ROWS = 20
 _FAILED = (
-    "Outcomes move with the treatments of neighbours' neighbours, so the estimates miss part of "
-    f"the spillover. Add the missing ties to {arg('influence')}, or raise its {arg('hops')}."
+    "Outcomes seem to move with the treatments of neighbours' neighbours, so the estimates may "
+    f"miss part of the spillover. Add any missing ties to {arg('influence')}, or raise its "
+    f"{arg('hops')}."
 )
 
 
@@ -78,6 +79,9 @@ def _working_model(design: Randomization, rows: Ints, deviation: Floats) -> Floa
     own, sizes = take(deviation, design.randomization_unit)[unit], design.set_sizes[unit]
     others = divide(design.sets.sum(deviation)[unit] - own, sizes - 1)
     columns = [np.ones(len(rows)), own, others, np.log(sizes), 1 / sizes]
+    # The effects may vary with the size of the set. Centring keeps the first slopes their means.
+    inverse = 1 / sizes - np.mean(1 / sizes) if len(rows) else sizes
+    columns += [own * inverse, others * inverse]
     if table.covariates is not None:
         centred = np.nan_to_num(table.covariates[rows] - np.nanmean(table.covariates, axis=0))
         columns.append(divide(centred, np.abs(centred).max(axis=0, initial=0)))

@@ -128,7 +128,7 @@ def test_what_a_design_cannot_give_is_left_out_with_the_reason():
     units = op.simulate.experiment(graph=TRIPLES.population, design=design, noise=1).units
     found = op.analyze(units, "y", "z", design=design, influence=GROUPS)
     assert found.effects["estimand"].to_list() == ["mean", "mean ignoring spillover"]
-    assert "No direct effect" in said(found)
+    assert "The direct effect could not be estimated" in said(found)
 
     design = op.Arms({"a": 0.4, "b": 0.3, "c": 0.3})
     arm = np.random.default_rng(0).choice(list("abc"), UNITS.height, p=[0.4, 0.3, 0.3])
@@ -139,6 +139,14 @@ def test_what_a_design_cannot_give_is_left_out_with_the_reason():
     assert found.curve.is_empty()
     assert found.effects["estimand"].to_list() == ["mean", "mean ignoring spillover"]
     assert "policy curve" in said(found)
+
+
+def test_the_direct_effect_holds_no_spillover_under_a_saturation_design():
+    design = op.Saturation("group", {0.25: 0.5, 0.75: 0.5})
+    sim = op.simulate.experiment(graph=op.simulate.groups(1600, 8), design=design, noise=0.5)
+    found = op.analyze(sim.units, "y", "z", design=design, influence=GROUPS).effects
+    # The outcome is 4 times the treated share of a group of 8.
+    assert list(found["estimate"][:2]) == pytest.approx([0.5, 3.5], abs=0.12)
 
 
 def test_a_missing_outcome_is_said_once():
