@@ -118,9 +118,8 @@ def _check(question: Question, null: object) -> None:
             f'{arg("null")} is {literal(null)}; it must be "own" or a whole number from 1 up.'
         )
     order = question.order
-    if order not in ("complete", "auto") and not (
-        isinstance(order, int) and (null == "own" or order > null)
-    ):  # type: ignore[operator]
+    is_above = isinstance(order, int) and (null == "own" or order > null)  # type: ignore[operator]
+    if not is_above and order not in ("complete", "auto"):
         raise OffPolicyError(
             f"{arg('order')} is the alternative, so it must be a degree above {arg('null', null)} "
             f'or "complete" or "auto", not {literal(order)}.'

@@ -31,7 +31,8 @@ def report(frame: pl.DataFrame, *, title: str | None = None, **arguments: Any) -
     for_design = {
         name: each for name, each in arguments.items() if name not in ("covariates", "level")
     }
-    robustness, ends = None, {"target": 1, "baseline": 0}
+    ends: dict[str, Any] = {"target": 1, "baseline": 0}
+    robustness = None
     with silenced():
         diagnostics = diagnose(frame, **for_design)
         if isinstance(found.rollouts, pl.DataFrame) and found.rollouts["reliable"].any():

@@ -18,7 +18,7 @@ from polars_offpolicy._parts import spoken
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Policy, Question, checked
 from polars_offpolicy._result import cautions
-from polars_offpolicy._result.frames import names_beside
+from polars_offpolicy._result.frames import Dtypes, names_beside
 from polars_offpolicy._result.summary import estimates_of, schema_of, tabulate
 from polars_offpolicy._variance.overlap import pair_steps
 from polars_offpolicy._weights.weight import Weight
@@ -26,7 +26,7 @@ from polars_offpolicy._weights.weight import Weight
 NOTHING_ASSUMED = "only who affects whom"
 NO_SPILLOVER = "no spillover"
 _DESIGN = Policy("design", None)
-_ADDED = {
+_ADDED: Dtypes = {
     "assumes": pl.String,
     **dict.fromkeys(("extrapolated_share", "effect_to_flip"), pl.Float64),
     "caution": pl.String,

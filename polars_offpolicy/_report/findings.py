@@ -67,7 +67,7 @@ def find(prepared: Prepared, question: Question, along: Question, chooses: bool)
     """
     table, estimator = prepared.table, Estimator(prepared, question, chooses)
     is_binary = table.treated.dtype == np.bool_
-    probabilities = _probabilities(table) if is_binary else None
+    probabilities: Any = _probabilities(table) if is_binary else None
     share = round(float(np.nanmean(probabilities)), 2) if is_binary else np.nan
     with _recorded() as said, np.errstate(all="ignore"):
         cautions.warn_of_missing_outcomes(table)

@@ -1,4 +1,4 @@
-"""Testing for spillover from just beyond the influence sets. See "The readout" in docs/method.md."""
+"""Testing for spillover from just beyond the sets. See "The readout" in docs/method.md."""
 
 from __future__ import annotations
 

@@ -88,4 +88,4 @@ def test_constant_and_missing_outcomes():
 def test_lazy_frames_and_row_order_change_nothing():
     asked = {"outcome": ["root", "square"], "treatment": "z", **WORLD.setting}
     lazy = UNITS.reverse().lazy().offpolicy.check(**asked)
-    assert_frame_equal(lazy.collect().tail(4), op.check(UNITS, **asked).tail(4))
+    assert_frame_equal(lazy.collect(), op.check(UNITS, **asked))
