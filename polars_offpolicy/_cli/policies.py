@@ -63,7 +63,7 @@ def add_design_flags(parser: ArgumentParser) -> None:
     add(
         "--within",
         choices=("fixed", "bernoulli"),
-        help="saturation: treat exactly that share (the default), or flip coins",
+        help="saturation: treat exactly that share (the default), or each unit independently",
     )
     add(
         "--rounding",

@@ -39,7 +39,7 @@ from polars_offpolicy.simulate._outcomes import (
     response,
 )
 from polars_offpolicy.simulate._population import Population
-from polars_offpolicy.simulate._truth import Coins, expected_response
+from polars_offpolicy.simulate._truth import RandomizationUnits, expected_response
 
 _GRAPHS = {
     "random": _graphs.random_graph,
@@ -159,7 +159,7 @@ class Experiment:
                 "The simulator has no true answer for exposures. On a small graph, enumerate "
                 "`outcomes` over all assignments."
             )
-        if isinstance(estimand, str) and estimand != "mean" and self._coins.mates.any():
+        if isinstance(estimand, str) and estimand != "mean" and self._randomized.mates.any():
             raise NotIdentifiedError(
                 f'"{estimand}" sets a unit\'s own treatment alone, but some units share their '
                 'cluster\'s treatment with their influence set. Use "mean" or '
@@ -186,7 +186,7 @@ class Experiment:
         p = probabilities(self.population.units, policy, role)
         if self._clusters is not None:
             p = per_cluster(p, self._clusters, role)
-        moved = expected_response(self.model, self.population, self._coins, p, estimand)
+        moved = expected_response(self.model, self.population, self._randomized, p, estimand)
         is_level = estimand in ("mean", "treated", "control")
         return is_level * self._intercepts + self._scales * moved
 
@@ -197,8 +197,8 @@ class Experiment:
         return None
 
     @cached_property
-    def _coins(self) -> Coins:
-        return Coins.of(self.population, self._clusters)
+    def _randomized(self) -> RandomizationUnits:
+        return RandomizationUnits.of(self.population, self._clusters)
 
     def __repr__(self) -> str:
         return f"Experiment({self.population}, {self.model}, design={self.design!r})"

@@ -1,6 +1,6 @@
 """Generating functions of treated counts, as truncated power series.
 
-A coin of probability q + t that treats m members has the generating function 1 + (q + t)(x**m - 1).
+A draw of probability q + t that treats m members has the generating function 1 + (q + t)(x**m - 1).
 A series holds its Taylor coefficients in x by row, and in t by column. Products are never
 divided again, since at targets 0 and 1 a factor can vanish.
 """
@@ -17,7 +17,7 @@ from polars_offpolicy._kernels import kernel
 def products_of_others(
     reach: sparse.csr_array, p: Floats, powers: Floats, wanted: Ints, k: int
 ) -> Floats:
-    """For each wanted entry of `reach`, the product over the other coins of its row, up to t**k.
+    """For each wanted entry of `reach`, the product over the other draws of its row, up to t**k.
 
     `powers[m]` holds the Taylor coefficients of x**m.
     """
@@ -40,18 +40,18 @@ def _sweep(
             if slots[entry] >= 0:
                 for j, k in np.ndindex(running.shape):
                     products[slots[entry], j, k] = running[j, k]
-            _include_coin(running, p[entry], powers[members[entry]])
+            _include_draw(running, p[entry], powers[members[entry]])
         running[:] = 0
         running[0, 0] = 1
         for entry in range(offsets[row + 1] - 1, offsets[row] - 1, -1):
             if slots[entry] >= 0:
                 _multiply(products[slots[entry]], running)
-            _include_coin(running, p[entry], powers[members[entry]])
+            _include_draw(running, p[entry], powers[members[entry]])
 
 
 # Both update in place, from the highest degree down, so that they read only old values.
 @kernel
-def _include_coin(series: Floats, probability: float, power: Floats) -> None:
+def _include_draw(series: Floats, probability: float, power: Floats) -> None:
     for j in range(series.shape[0] - 1, -1, -1):
         for k in range(series.shape[1] - 1, -1, -1):
             total = (1 - probability) * series[j, k] - (series[j, k - 1] if k else 0.0)

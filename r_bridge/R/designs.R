@@ -1,4 +1,4 @@
-#' Designs that are not independent coin flips
+#' Designs other than Bernoulli assignment
 #'
 #' Pass one as `design`. The same design as `target` or `baseline` means the experiment as it was
 #' run.
@@ -6,7 +6,7 @@
 #' * `Blocked()`: a fixed number treated in each block, read from the data. Without `by` it is
 #'   complete randomization; matched pairs are blocks of two.
 #'   With `cluster`, the fixed number is of whole clusters.
-#' * `Clustered()`: one coin flip for each cluster. Targets are then chances for whole clusters.
+#' * `Clustered()`: each cluster is treated as a whole, independently. Targets apply to clusters.
 #' * `Saturation()`: each group draws a share, then treats that share of its units.
 #' * `TwoStage()`: groups were assigned to arms, then units inside each group. The counts are read
 #'   from the data. `design$policy("high")` is the policy that puts every group in that arm.
@@ -15,15 +15,15 @@
 #'
 #' @param by The column, or columns, of the experiment's table that hold the groups.
 #' @param cluster The column, or columns, of groups that were treated as a whole.
-#' @param probability Each cluster's chance of treatment: a number, a column or an expression.
+#' @param probability Each cluster's probability of treatment: a number, column or expression.
 #' @param arm The column that holds each group's arm.
 #' @param probabilities The probability of each arm, named by the arm: numbers, columns or
 #'   expressions, as in `c(control = 0.5, a = 0.25, b = 0.25)`.
-#' @param shares The chance of each share, named by the share: `c("0.4" = 0.5, "0.8" = 0.5)`.
+#' @param shares The probability of each share, named by the share: `c("0.4" = 0.5, "0.8" = 0.5)`.
 #'   Names may be fractions, such as `"1/3"`.
-#' @param within `"fixed"` treats exactly that many units; `"bernoulli"` flips a coin for each.
+#' @param within `"fixed"` treats exactly that many units; `"bernoulli"` treats each independently.
 #' @param rounding How a fixed share of a group became a whole number: `"nearest"` (as [round()]
-#'   does), `"down"`, `"up"`, or `"random"` (up, with the fraction as its chance).
+#'   does), `"down"`, `"up"`, or `"random"` (up, with the fraction as its probability).
 #' @return An object of class `offpolicy_design`.
 #' @examplesIf offpolicy_available()
 #' people <- data.frame(village = rep(1:80, each = 5))
@@ -141,16 +141,16 @@ arm_columns_node <- function(table, quosure) {
 }
 
 shares_node <- function(shares) {
-  chances <- unlist(shares)
-  drawn <- vapply(strsplit(rlang::names2(chances), "/", fixed = TRUE), function(parts) {
+  probabilities <- unlist(shares)
+  drawn <- vapply(strsplit(rlang::names2(probabilities), "/", fixed = TRUE), function(parts) {
     numbers <- suppressWarnings(as.numeric(parts))
     if (length(numbers) == 2) numbers[1] / numbers[2] else c(numbers, NA)[1]
   }, 0)
-  if (!is.numeric(chances) || anyNA(drawn) || anyDuplicated(drawn)) {
+  if (!is.numeric(probabilities) || anyNA(drawn) || anyDuplicated(drawn)) {
     fail(
-      "`shares` must give the chance of each share, named once by that share, as in ",
+      "`shares` must give the probability of each share, named once by that share, as in ",
       "c(\"0.4\" = 0.5, \"0.8\" = 0.5), not ", deparse1(shares, nlines = 1), "."
     )
   }
-  dict_node(drawn, chances, "shares")
+  dict_node(drawn, probabilities, "shares")
 }

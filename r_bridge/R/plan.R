@@ -1,20 +1,20 @@
 #' Plan an experiment
 #'
-#' Before the experiment is run: the chance of treatment that best informs some targets, and the
-#' smallest effect that it could detect. If the future package is attached too, write
+#' Before the experiment is run: the probability of treatment that best informs some targets, and
+#' the smallest effect that it could detect. If the future package is attached too, write
 #' `offpolicy::plan()`.
 #'
 #' @inheritParams transport
 #' @param frame A data frame with a row for each unit. It needs no treatment and no outcome.
 #' @param design The designs to compare: probabilities, columns or [designs], in a vector or a
 #'   `list()` whose names become their labels. By default the best probability is searched for.
-#' @param cluster Groups that share one coin, wherever the design is a probability.
+#' @param cluster Groups that are treated as a whole, wherever the design is a probability.
 #' @param share The share of each block that [Blocked()] treats; one half by default.
 #' @param criterion The risk is the `"average"` or the `"worst"` variance bound over the targets.
 #' @param outcome A measurement from before the experiment that stands in for the outcome.
 #' @param outcome_sd Without one, the standard deviation of the normal noise that does.
 #' @param outcome_bound The largest absolute outcome, for the variance bound.
-#' @param power The chance of detection at the minimum detectable effect.
+#' @param power The probability of detection at the minimum detectable effect.
 #' @param draws The number of simulated experiments for each design; 0 skips them.
 #' @param seed The seed of the simulation, which neither reads nor changes R's own.
 #' @param cluster_sizes Also try the [clusters()] of about these sizes. The result then adds

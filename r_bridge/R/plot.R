@@ -79,12 +79,12 @@ runs_along_targets <- function(result) {
   !anyNA(result[["target"]]) && length(unique(result[["target"]])) >= fewest
 }
 
-design_mark <- function(chances) {
-  if (all(is.na(chances))) {
+design_mark <- function(probabilities) {
+  if (all(is.na(probabilities))) {
     return(NULL)
   }
-  if (!is.numeric(chances) || any(chances < 0 | chances > 1, na.rm = TRUE)) {
+  if (!is.numeric(probabilities) || any(probabilities < 0 | probabilities > 1, na.rm = TRUE)) {
     fail("`design` marks a probability on the plot. Give a number in [0, 1], or a column's values.")
   }
-  mean(chances, na.rm = TRUE)
+  mean(probabilities, na.rm = TRUE)
 }

@@ -39,7 +39,7 @@
 #'   `NULL` gives point estimates only.
 #' @param level The confidence level.
 #' @param unrandomized What to do about a member of an influence set that is not in the table, has
-#'   an `NA` treatment, or had no chance of the other arm: `"raise"` an error, or `"hold"` it as it
+#'   an `NA` treatment, or could not get the other arm: `"raise"` an error, or `"hold"` it as it
 #'   was under every policy.
 #' @param relative Whether to report the lift: the target's value over the baseline's, minus 1.
 #' @param per A column, such as take-up. Each result is divided by the same result for it.

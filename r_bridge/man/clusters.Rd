@@ -29,7 +29,7 @@ assign_treatment(frame, design, unit = NULL, seed, share = NULL, ...)
 \item{seed}{The seed, which neither reads nor changes R's own. Use a new one for each experiment.}
 
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
-an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
+an \code{NA} treatment, or could not get the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
 
 \item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered

@@ -7,7 +7,7 @@
 \alias{Saturation}
 \alias{TwoStage}
 \alias{Arms}
-\title{Designs that are not independent coin flips}
+\title{Designs other than Bernoulli assignment}
 \usage{
 Blocked(by = NULL, cluster = NULL)
 
@@ -24,15 +24,15 @@ Arms(probabilities)
 
 \item{cluster}{The column, or columns, of groups that were treated as a whole.}
 
-\item{probability}{Each cluster's chance of treatment: a number, a column or an expression.}
+\item{probability}{Each cluster's probability of treatment: a number, column or expression.}
 
-\item{shares}{The chance of each share, named by the share: \code{c("0.4" = 0.5, "0.8" = 0.5)}.
+\item{shares}{The probability of each share, named by the share: \code{c("0.4" = 0.5, "0.8" = 0.5)}.
 Names may be fractions, such as \code{"1/3"}.}
 
-\item{within}{\code{"fixed"} treats exactly that many units; \code{"bernoulli"} flips a coin for each.}
+\item{within}{\code{"fixed"} treats exactly that many units; \code{"bernoulli"} treats each independently.}
 
 \item{rounding}{How a fixed share of a group became a whole number: \code{"nearest"} (as \code{\link[=round]{round()}}
-does), \code{"down"}, \code{"up"}, or \code{"random"} (up, with the fraction as its chance).}
+does), \code{"down"}, \code{"up"}, or \code{"random"} (up, with the fraction as its probability).}
 
 \item{arm}{The column that holds each group's arm.}
 
@@ -51,7 +51,7 @@ run.
 \item \code{Blocked()}: a fixed number treated in each block, read from the data. Without \code{by} it is
 complete randomization; matched pairs are blocks of two.
 With \code{cluster}, the fixed number is of whole clusters.
-\item \code{Clustered()}: one coin flip for each cluster. Targets are then chances for whole clusters.
+\item \code{Clustered()}: each cluster is treated as a whole, independently. Targets apply to clusters.
 \item \code{Saturation()}: each group draws a share, then treats that share of its units.
 \item \code{TwoStage()}: groups were assigned to arms, then units inside each group. The counts are read
 from the data. \code{design$policy("high")} is the policy that puts every group in that arm.

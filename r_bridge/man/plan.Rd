@@ -42,7 +42,7 @@ vector from outside the table in \code{\link[=I]{I()}} if it is one policy with 
 \item{design}{The designs to compare: probabilities, columns or \link{designs}, in a vector or a
 \code{list()} whose names become their labels. By default the best probability is searched for.}
 
-\item{cluster}{Groups that share one coin, wherever the design is a probability.}
+\item{cluster}{Groups that are treated as a whole, wherever the design is a probability.}
 
 \item{share}{The share of each block that \code{\link[=Blocked]{Blocked()}} treats; one half by default.}
 
@@ -54,7 +54,7 @@ vector from outside the table in \code{\link[=I]{I()}} if it is one policy with 
 
 \item{outcome_bound}{The largest absolute outcome, for the variance bound.}
 
-\item{power}{The chance of detection at the minimum detectable effect.}
+\item{power}{The probability of detection at the minimum detectable effect.}
 
 \item{draws}{The number of simulated experiments for each design; 0 skips them.}
 
@@ -91,7 +91,7 @@ one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(
 \item{level}{The confidence level.}
 
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
-an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
+an \code{NA} treatment, or could not get the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
 
 \item{cluster_sizes}{Also try the \code{\link[=clusters]{clusters()}} of about these sizes. The result then adds
@@ -107,8 +107,8 @@ target: the design's \code{probability}, its \code{risk}, whether it is the \cod
 and \code{df} and \code{reliable}.
 }
 \description{
-Before the experiment is run: the chance of treatment that best informs some targets, and the
-smallest effect that it could detect. If the future package is attached too, write
+Before the experiment is run: the probability of treatment that best informs some targets, and
+the smallest effect that it could detect. If the future package is attached too, write
 \code{offpolicy::plan()}.
 }
 \examples{

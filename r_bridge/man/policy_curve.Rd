@@ -82,7 +82,7 @@ is fast and reliable on dense networks too; \code{"jackknife"} and \code{"bound"
 \item{level}{The confidence level.}
 
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
-an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
+an \code{NA} treatment, or could not get the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
 
 \item{relative}{Whether to report the lift: the target's value over the baseline's, minus 1.}

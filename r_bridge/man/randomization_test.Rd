@@ -57,7 +57,7 @@ other segments still count.}
 one-sided formula such as \code{~ age * region}, or a matrix such as \code{poly(age, 2)}.}
 
 \item{unrandomized}{What to do about a member of an influence set that is not in the table, has
-an \code{NA} treatment, or had no chance of the other arm: \code{"raise"} an error, or \code{"hold"} it as it
+an \code{NA} treatment, or could not get the other arm: \code{"raise"} an error, or \code{"hold"} it as it
 was under every policy.}
 
 \item{...}{Must be empty. A name from another package, such as \code{data} or \code{weights}, is answered
