@@ -43,7 +43,8 @@ def clusters(
     Args:
         frame: One row per unit.
         unit: The id that edges refer to.
-        influence: Who can affect whom. The direction of an edge does not matter here.
+        influence: Who can affect whom. The direction of an edge does not matter here, and ties
+            count by their weights if they have any.
         size: About how many units a cluster should hold, on average. By default the Leiden
             algorithm maximises modularity, which often gives few, large clusters. A unit without
             ties is a cluster of its own.

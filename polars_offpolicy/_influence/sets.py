@@ -111,7 +111,9 @@ class Sets:
 
     def entry_sums(self, by_entry: Floats | Flags) -> Floats:
         """For each set, the sum over its entries."""
-        return sums_by(self.set_of_entry(), by_entry, self.n_sets)  # type: ignore[arg-type]
+        sums, is_filled = np.zeros(self.n_sets), self.sizes > 0
+        sums[is_filled] = np.add.reduceat(by_entry, self.offsets[:-1][is_filled], dtype=np.float64)
+        return sums
 
     def spread_along(self, by_entry: Floats, values: Values) -> Floats:
         """As `spread`, with each owner's value multiplied by its entry's."""

@@ -131,6 +131,8 @@ def check_order(prepared: Prepared) -> Iterator[Check]:
             too_weak("an omitted part", detectable),
         )
         advice = {True: "", False: failure, None: weakness}[passed]
+        if passed and order == "weighted":
+            passed, advice = None, "Effects add up. Whether they follow the weights is not tested."
         yield Check(ORDER, column.label, estimate[worst] / error[worst], p_value, passed, advice)
 
 

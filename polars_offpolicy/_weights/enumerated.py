@@ -187,4 +187,10 @@ def _moments_of(weight: Floats, drawn: Floats, own: Flags) -> list[Floats]:
         probability = mean(arm)
         own_third += probability * divide(mean(centred * arm), probability) ** 3
         own_square_variance += probability * (divide(mean(square * arm), probability) - second) ** 2
-    return [second, mean(square * square), mean(centred**3), own_third, own_square_variance]
+    return [
+        second,
+        mean(square * square),
+        mean(centred**2 * centred),
+        own_third,
+        own_square_variance,
+    ]

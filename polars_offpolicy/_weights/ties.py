@@ -49,7 +49,7 @@ class Ties:
         if not design.is_independent:
             self.covariance -= self._spread * self.own_correlation * self.each(self.own_slope)
         variance = sets.entry_sums(self.strength * self.covariance)
-        self.variance = variance * (variance > _ROUNDING * self._cumulant(2))
+        self.variance = variance * (variance > _ROUNDING * self._cumulants[0])
 
     def each(self, by_unit: Floats) -> Floats:
         """The value of each entry's owner."""
@@ -76,14 +76,19 @@ class Ties:
     @cached_property
     def higher_moments(self) -> tuple[Floats, Floats]:
         """The residual's third and fourth, with the shape that independent treatments give."""
-        second, third, fourth = map(self._cumulant, (2, 3, 4))
+        second, third, fourth = self._cumulants
         ratio = divide(self.variance, second)
         return third * ratio**1.5, fourth * ratio**2 + 3 * self.variance**2
 
-    def _cumulant(self, order: int) -> Floats:
+    @cached_property
+    def _cumulants(self) -> list[Floats]:
+        """The second, third and fourth of x, were the treatments independent."""
         sets, p = self._design.sets, self._design.probability
-        shape = take({2: 1.0, 3: 1 - 2 * p, 4: 1 - 6 * p * (1 - p)}[order], sets.members)
-        return sets.entry_sums(self.strength**order * self._spread * shape)
+        terms, found = self.strength * self._spread, []
+        for shape in (1.0, 1 - 2 * p, 1 - 6 * p * (1 - p)):
+            terms *= self.strength
+            found.append(sets.entry_sums(terms * take(shape, sets.members)))
+        return found
 
 
 class TieWeight(Weight):
@@ -151,11 +156,11 @@ class TieWeight(Weight):
         fourth, third, own_third, own_square_variance = np.zeros((4, len(second)))
         for probability, score in ((p, 1 / p), (1 - p, -1 / (1 - p))):
             level, slope = self._given(score)
-            mean, spread, cube = self.mean + level, slope**2 * variance, slope**3 * skew
+            mean, spread, cube = self.mean + level, slope**2 * variance, slope**2 * slope * skew
             mixed = 6 * mean**2 * spread + 4 * mean * cube
-            fourth += probability * (mean**4 + mixed + slope**4 * tail)
-            third += probability * (level**3 + 3 * level * spread + cube)
-            own_third += probability * level**3
+            fourth += probability * ((mean**2) ** 2 + mixed + (slope**2) ** 2 * tail)
+            third += probability * (level * (level**2 + 3 * spread) + cube)
+            own_third += probability * level**2 * level
             own_square_variance += probability * (mean**2 + spread - second) ** 2
         return Moments(second, fourth, None, third, own_third, own_square_variance)
 

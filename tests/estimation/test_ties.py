@@ -138,6 +138,16 @@ def test_a_larger_radius_is_a_wider_model():
     assert total.item() == pytest.approx(whole["chi_square_kept"].item())
 
 
+def test_a_long_table_of_places_needs_ids():
+    rng = np.random.default_rng(0)
+    units = pl.DataFrame(rng.random((300, 2)), ["x", "y"]).with_columns(z=rng.random(300) < 0.5)
+    long = pl.concat(units.with_columns(metric=metric) for metric in (1, 2))
+    near = op.Influence.from_points("x", "y", k=2)
+    with pytest.warns(op.OffPolicyWarning) as caught:
+        op.transport(long, "y", "z", influence=near, by="metric", design=0.5, target=0.6, order=1)
+    assert any("repeat the same places" in str(each.message) for each in caught)
+
+
 def test_null_groups_are_alone():
     units = pl.DataFrame({"home": [1, None, 1, None, 1, 1], "street": [1, 1, 1, 1, None, None]})
     found = matrix_of(units, op.Influence.from_groups(["home", "street"], null_groups="alone"))
