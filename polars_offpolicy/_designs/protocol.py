@@ -19,7 +19,7 @@ from polars_offpolicy._designs.stages import Stages
 from polars_offpolicy._designs.term import score
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._influence.sample import LocalSets, Sample
-from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._influence.sets import Sets, sums_by
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.columns import Column
 from polars_offpolicy._question.question import Policy, Question
@@ -201,7 +201,8 @@ class Randomization(ABC):
         """From values by entry of `influence` to their sums by entry of `sets`."""
         if self.randomization_unit is None:
             return np.array(by_entry, dtype=np.float64)
-        return np.bincount(self.influence.entries_in(self.sets, self.randomization_unit), by_entry)
+        entry = self.influence.entries_in(self.sets, self.randomization_unit)
+        return sums_by(entry, by_entry, len(self.sets.members))
 
     def drawn(self, treated: Flags) -> Flags:
         """By randomization unit, whether the randomization treated it."""

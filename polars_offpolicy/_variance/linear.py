@@ -173,7 +173,7 @@ class LinearVariance:
         if shifts.by_entry is not None:
             strength = np.asarray(around.relative_strength)
             sums = map(sets.spread_along, (strength * shifts.by_entry, strength, strength), other)
-            return sets.spread(residual), around.own_sums(np.array(own).T).T + list(sums)
+            return sets.spread(residual), list(around.own_sums(np.array(own).T).T + list(sums))
         total, shifted, moved, rest = sets.spread(side_by_side([residual, *other])).T
         # The pass took each row's own member for another.
         other[0] = other[0] * around.at_own(shifts.member)

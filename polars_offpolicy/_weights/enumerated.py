@@ -178,7 +178,7 @@ class _Members:
 def _moments_of(weight: Floats, drawn: Floats, own: Flags) -> list[Floats]:
     """The arrays of `Moments` in their order, from each unit's weight at every assignment."""
 
-    def mean(values: Floats) -> Floats:
+    def mean(values: Floats | Flags) -> Floats:
         return np.einsum("ua,ua->u", values, drawn)
 
     square, centred = weight * weight, weight - mean(weight)[:, None]
