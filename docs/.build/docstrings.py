@@ -12,4 +12,5 @@ class AsInHelp(griffe.Extension):
         # The annotations are private aliases; the descriptions say what is accepted.
         for parameter in func.parameters:
             parameter.annotation = None
-        func.returns = None
+        if str(func.returns) == "Frame":
+            func.returns = "DataFrame or LazyFrame"

@@ -1,6 +1,7 @@
 """MkDocs hooks: the README and the changelog become pages, and formulas become MathML."""
 
 import html
+import importlib.util
 import re
 from pathlib import Path
 
@@ -16,14 +17,18 @@ def on_files(files, config):
         text = (ROOT / source).read_text("utf-8")
         text = text.replace("](docs/", "](").replace("](CHANGELOG.md", "](changelog.md")
         files.append(File.generated(config, page, content=text))
+    # Without a font made for formulas, browsers misplace or drop accents such as a mean's bar.
+    font = Path(importlib.util.find_spec("ziamath").origin).parent / "fonts/STIXTwoMath-Regular.ttf"
+    files.append(File.generated(config, "assets/math.ttf", abs_src_path=str(font)))
     return files
 
 
 def on_page_content(content, **_):
-    """Browsers draw MathML themselves, so the site needs no script or font for formulas."""
+    """Browsers draw MathML themselves, so the site needs no script for formulas."""
 
     def as_mathml(found):
         display = "block" if found[1] == "div" else "inline"
-        return convert(html.unescape(found[2]), display=display)
+        mathml = convert(html.unescape(found[2]), display=display)
+        return mathml.replace('<mo stretchy="true">&#x000AF;', '<mo stretchy="false">&#x000AF;')
 
     return _FORMULA.sub(as_mathml, content)
