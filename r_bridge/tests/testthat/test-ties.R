@@ -3,8 +3,8 @@ skip_without_python()
 # `strength[i, j]` is j's influence on i.
 strength <- t(one_way) * runif(n) + one_way * 3
 weighted <- function(influence, frame = users, ...) {
-  quietly(transport(frame, y, z,
-    unit = id, influence = influence, order = "weighted", design = 0.5, target = 0.7,
+  suppressWarnings(classes = "offpolicy_unreliable_warning", transport(frame, "y", "z",
+    unit = "id", influence = influence, order = "weighted", design = 0.5, target = 0.7,
     adjust = "none", ...
   ))$estimate
 }
