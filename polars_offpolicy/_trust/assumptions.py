@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import polars as pl
 
 from polars_offpolicy._engine.prepare import Prepared
-from polars_offpolicy._errors import OffPolicyError, OffPolicyWarning
+from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, OffPolicyWarning
 from polars_offpolicy._parts import spoken
 from polars_offpolicy._trust.curvature import ORDER, check_order
 from polars_offpolicy._trust.outsiders import OUTSIDERS, check_outsiders
 from polars_offpolicy._trust.verdicts import Check
 
+_UNSEEN = "The design treats too few different shares of a set to show a higher order."
 SCHEMA = pl.Schema(
     {
         **dict.fromkeys(("check", "subject"), pl.String),
@@ -38,7 +39,9 @@ def checks_of(prepared: Prepared) -> list[Check]:
                 warnings.simplefilter("ignore", OffPolicyWarning)
                 checks += list(test(prepared))
         except OffPolicyError as error:
-            advice = f"Not tested. {error.marked()}"
+            # That error's remedy is for an estimate, and would mislead here.
+            is_unseen = isinstance(error, NotIdentifiedError)
+            advice = f"Not tested. {_UNSEEN if is_unseen else error.marked()}"
             checks += [Check(name, column.label, advice=advice) for column in outcomes]
     return checks
 

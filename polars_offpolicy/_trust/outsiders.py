@@ -64,12 +64,9 @@ def check_outsiders(prepared: Prepared) -> Iterator[Check]:
         statistic, p_value = (float(each.item()) for each in evidence.tests())
         detectable = DETECTABLE * float(np.sqrt(evidence.variance.item()))
         passed = verdict(p_value, detectable)
-        advice = {
-            True: "",
-            False: _FAILED,
-            None: too_weak("spillover from neighbours' neighbours", detectable),
-        }
-        yield Check(OUTSIDERS, column.label, statistic, min(p_value, 1.0), passed, advice[passed])
+        weakness = too_weak("spillover from neighbours' neighbours", detectable)
+        advice = {True: "", False: _FAILED, None: weakness}[passed]
+        yield Check(OUTSIDERS, column.label, statistic, min(p_value, 1.0), passed, advice)
 
 
 def _working_model(design: Randomization, rows: Ints, deviation: Floats) -> Floats:
