@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from polars_offpolicy._calls.transport import transport
 from polars_offpolicy._designs.arms import each_arm_against_control
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.prepare import prepare
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._frames import IntoFrame, accepts_tables
@@ -28,6 +30,7 @@ _CURVE = tuple(Policy(f"{step / 10:g}", step / 10) for step in range(11))
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def analyze(
     frame: IntoFrame,
     outcome: IntoOutcomes,
@@ -55,25 +58,17 @@ def analyze(
 
     Args:
         frame: One row per unit, or per unit and segment. A LazyFrame is collected.
-        outcome: One or more columns or `Ratio`s.
-        treatment: 0/1, Boolean, or words such as treatment/control.
-        design: The experiment's probability of treatment, or a design such as `Blocked`.
-        unit: The id that edges refer to.
-        influence: Who can affect whom; None means nobody affects another.
         target: The rollout: a probability of treatment or another policy, a list, or a dict.
         baseline: The policy that each target is compared with. Among three arms or more, 0 is
             the control arm, and a `target` of 1 is each other arm in turn.
-        by: Segments of one experiment. Neighbours in other segments still count.
         covariates: Pre-treatment columns, which narrow the intervals.
         relative: Report lifts. The indirect effect has no baseline, and stays absolute.
         per: Divide each effect by the same effect on this column, such as take-up.
         order: What is assumed of each outcome, as in `transport`. Order 1 stands in for "auto" on
             a very large network, and where only that is reliable.
-        experiment: Keys of separate experiments in one table.
         sample_weight: Each row's weight in the averages.
-        level: The confidence level.
-        unrandomized: For members that were not randomized or are not in the table, "raise", or
-            "hold" them as they were under every policy.
+
+    The other arguments are those of `transport`.
 
     Returns:
         An `Analysis`. Print it, `plot()` it, `save("report.html")`, or read its frames `effects`,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from polars_offpolicy._calls.transport import transport
+from polars_offpolicy._docstrings import inherit_arguments
 from polars_offpolicy._engine.prepare import examine
 from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
@@ -14,6 +16,7 @@ from polars_offpolicy._trust.assumptions import SCHEMA, check_frame, checks_of
 
 
 @accepts_tables
+@inherit_arguments(transport)
 def check(
     frame: Frame,
     outcome: IntoOutcomes,
@@ -35,18 +38,12 @@ def check(
     from neighbours' neighbours.
 
     Args:
-        frame: One row per unit, or per unit and segment. A LazyFrame gives a LazyFrame.
         outcome: One or more columns. The two columns of a `Ratio` are tested apart.
-        treatment: 0/1, Boolean, or words such as treatment/control.
-        design: The experiment's probability of treatment, or a design such as `Blocked`.
-        unit: The id that edges refer to.
-        influence: Who can affect whom; None means nobody affects another.
         order: The order to test. For "auto" it is 1, which that assumes of the largest sets.
         by: Segments of one experiment. P-values allow for their number.
-        experiment: Keys of separate experiments in one table.
         covariates: Pre-treatment columns, which are checked for balance and sharpen the tests.
-        unrandomized: For members that were not randomized or are not in the table, "raise", or
-            "hold" them as they were.
+
+    The other arguments are those of `transport`.
 
     Returns:
         A row for each `check` and `subject`, with its `statistic`, `p_value`, `passed` and
