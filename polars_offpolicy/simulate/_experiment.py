@@ -181,7 +181,7 @@ class Experiment:
         if isinstance(policy, Design):
             raise OffPolicyError(
                 f"The simulator has true answers for Bernoulli assignment only. Give {arg(role)} "
-                "as probabilities, or average `y` over `replicate` for the design itself."
+                "as probabilities, or average the outcome over `replicate` for the design itself."
             )
         p = probabilities(self.population.units, policy, role)
         if self._clusters is not None:
