@@ -4,10 +4,32 @@ use_directory_urls: false
 
 nav:
   - Home: index.md
-  - Reference: reference.md
+  - Tutorials:
+      - A product launch: tutorials/launch.md
+      - A field experiment: tutorials/field-experiment.md
+      - Planning an experiment: tutorials/planning.md
+  - Guides:
+      - getting-started.md
+      - designs.md
+      - estimands.md
+      - choosing.md
+      - trust.md
+      - reading.md
+      - simulation.md
+  - From elsewhere:
+      - command-line.md
+      - r.md
+      - spark.md
+  - Details:
+      - reference.md
+      - method.md
+      - coverage.md
+      - performance.md
+      - changelog.md
+      - development.md
 
 validation:
-  omitted_files: info
+  omitted_files: warn
   anchors: warn
   unrecognized_links: warn
 

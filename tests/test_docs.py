@@ -15,8 +15,8 @@ PAGES = [README, *sorted(DOCS.rglob("*.md"))]
 
 
 def runnable(page):
-    has_files = page.parent.name == "tutorials" or page.name == "command-line.md"
-    languages = ("python", "sh") if has_files else ("python",)
+    # The command on this page needs a database, and runs in tests/cli.
+    languages = ("python",) if page.name == "reading.md" else ("python", "sh")
     return [] if page.name in ELSEWHERE else manual.examples(page, *languages)
 
 

@@ -14,7 +14,7 @@ from tests.read.forms import EDGES, UNITS
 
 pytestmark = pytest.mark.filterwarnings("ignore::polars_offpolicy.OffPolicyWarning")
 
-PAGE = manual.DOCS / "warehouse.md"
+PAGE = manual.DOCS / "reading.md"
 
 # Every third user buys nothing. The others' revenue is split over two orders.
 SHOP = UNITS.select(
