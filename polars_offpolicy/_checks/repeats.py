@@ -14,8 +14,9 @@ from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._errors import OffPolicyWarning, counted
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import exact_column
+from polars_offpolicy._question.question import Question
 
-_WINDOW = 50_000
+WINDOW = 50_000
 _PATTERN = 200
 _FEWEST = 20
 _COPIES = 0.8
@@ -37,18 +38,15 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
         return
     treated = table.treated.astype(np.uint8)
     period = 0 if question.unit else _period(treated)
-    if not (period or _has_runs(treated[:_WINDOW])):
+    if not (period or _has_runs(treated[:WINDOW])):
         return
-    described = (question.treatment, *question.outcomes)
-    read = {name for each in described for name in each.expression.meta.root_names()}
-    names = [name for name, dtype in question.schema.items() if name not in read and _is_id(dtype)]
-    if not names:
+    if not (names := id_columns(question)):
         return
     row = pl.int_range(pl.len())
     columns = {str(index): exact_column(question.schema, name) for index, name in enumerate(names)}
     query = frame.lazy().select(**columns, arm=question.treatment.expression)
     try:
-        rows = query.filter((row < _WINDOW) | row.is_between(period, period + _WINDOW)).collect()
+        rows = query.filter((row < WINDOW) | row.is_between(period, period + WINDOW)).collect()
     except pl.exceptions.PolarsError:
         return  # A column that the call does not need may be unreadable.
     likeliest = max(
@@ -66,6 +64,13 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
             f"{api('Clustered')} with it, or aggregate to one row for each of its values."
         )
         yield Finding("repeated rows", name, passed=False, advice=advice, spoils=True)
+
+
+def id_columns(question: Question) -> list[str]:
+    """The table's other columns that could name what was randomized."""
+    described = (question.treatment, *question.outcomes)
+    read = {name for each in described for name in each.expression.meta.root_names()}
+    return [name for name, dtype in question.schema.items() if name not in read and _is_id(dtype)]
 
 
 def check_copies(observed: Observed) -> Iterator[Finding]:

@@ -62,7 +62,8 @@ class Buckets:
         rows, answers = self.rows, Answers()
         whole = WholeTable(
             *(rows.question, rows.levels, rows.sample_of, rows.n, rows.n_rows),
-            *(self.units.sentinel_rows, self.has_ties, self.tally, self.count == 1),
+            *(self.units.sentinel_rows, self.units.findings, self.has_ties, self.tally),
+            is_one_bucket=self.count == 1,
         )
         run_with = partial(partial, _run, program, whole, asdict(options))
         while self.count > 1:

@@ -53,8 +53,8 @@ def transport(
     """`op.transport` for a Spark DataFrame, with the same arguments and the same Polars result.
 
     It runs now, in the session of `units`, and leaves nothing cached. It covers Bernoulli
-    designs, groups or one hop of Spark edges, the named estimands, `adjust` "center" or "none",
-    and `variance` "hac", "jackknife" or None. Anything else is refused by name.
+    designs, groups or one hop of Spark edges, the named estimands, `adjust` "center", "regression"
+    or "none", and `variance` "hac", "linear", "jackknife" or None. The rest is refused by name.
 
     Args:
         units: A Spark DataFrame with one row per unit, or per unit and segment.

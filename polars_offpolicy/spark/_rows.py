@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from math import inf
 from typing import Any
@@ -96,10 +97,11 @@ class Rows:
         frame = self._with_segment(raw).select(*self._columns)
         self.frame = cache.keep(frame.repartition("id")) if question.unit else frame
 
-    def with_input(self) -> DataFrame:
-        """The columns of `frame`, and the whole input row as the struct `INPUT`."""
-        raw = read_columns(self._input, self.question.schema, self._needed, keep_input=True)
-        return self._with_segment(raw).select(*self._columns, INPUT)
+    def read_with(self, others: Sequence[Column] = (), keep_input: bool = False) -> DataFrame:
+        """The columns of `frame` in the input's order, with others or with the struct `INPUT`."""
+        raw = read_columns(self._input, self.question.schema, [*self._needed, *others], keep_input)
+        added = [each.key for each in others] + [INPUT] * keep_input
+        return self._with_segment(raw).select(*self._columns, *added)
 
     def _averaged_policies(
         self, raw: DataFrame, policies: list[Column], treated: SparkColumn, cache: Cache

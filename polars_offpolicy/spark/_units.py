@@ -13,6 +13,7 @@ from polars_offpolicy._designs.protocol import SAME_POLICY, Randomization
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
 from polars_offpolicy.spark._faults import Check, checked_summary, first_few
+from polars_offpolicy.spark._repeats import repeat_findings
 from polars_offpolicy.spark._rows import Rows, is_null, probability_of
 
 
@@ -22,6 +23,7 @@ class Units:
     Attributes:
         frame: `id` (if `unit` is given), the `keys`, the groups, and `averaged`.
         keys: The treatment and the probabilities: all that a weight reads of a member.
+        findings: Those of the one check that no bucket can run.
         sentinel_rows: The keys of a few units, among which every probability takes its extremes
             and any two differ the most. The core chooses its formulas by which probabilities are
             constant or equal, so a bucket that includes these chooses as the whole table would.
@@ -47,6 +49,8 @@ class Units:
             units = Faulty(summary["units"].item(), first_few(self.frame, self._id))
             raise faults.none_randomized(question.treatment, Randomization.never_randomized, units)
         self._has_held = not summary["randomized"].all()
+        is_each_row_drawn = not self._has_held and summary["units"].item() == rows.n_rows.sum()
+        self.findings = repeat_findings(rows) if is_each_row_drawn else []
         self.sentinel_rows = summary["sentinels"].reverse().explode().struct.unnest()
 
     def check_held(self, influential: Callable[[DataFrame], DataFrame]) -> None:

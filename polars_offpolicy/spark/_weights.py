@@ -62,7 +62,9 @@ def _beside_input(rows: Rows, results: DataFrame) -> DataFrame:
     found = found.withColumnsRenamed({key: f"read {key}" for key in keys})
     same = [sql.col(key).eqNullSafe(sql.col(f"read {key}")) for key in keys]
     size = sql.coalesce(sql.col("influence_size")[0].cast("long"), sql.raise_error(CHANGED_INPUT))
-    return rows.with_input().join(found, same, "left").withColumn("influence_size", size)
+    return (
+        rows.read_with(keep_input=True).join(found, same, "left").withColumn("influence_size", size)
+    )
 
 
 def _input_names(question: Question, added: Dtypes) -> list[str]:

@@ -51,7 +51,9 @@ class ListedBuckets(Buckets):
             n=sizes[outcomes].to_numpy().astype(np.int64),
             n_rows=sizes["len"].to_numpy().astype(np.int64),
         )
-        self.units = SimpleNamespace(sentinel_rows=rows[keys].unique(maintain_order=True))
+        self.units = SimpleNamespace(
+            findings=[], sentinel_rows=rows[keys].unique(maintain_order=True)
+        )
         self.count, self.levels, self.has_ties = count, segments.levels, bool(question.influence)
         split_by = [column.key for column in question.influence_groups] or ["id"]
         parts = rows.with_columns(bucket=pl.struct(split_by).hash() % count)
