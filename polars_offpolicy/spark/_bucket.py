@@ -87,7 +87,7 @@ class PreparedBucket(Prepared):
             known = ties.drop_nulls("averaged").with_columns(source=unit[self.n_rows :])
         self._ties = _NO_TIES if bucket.ties is None else known
         super().__init__(self._table(rows, unit[: self.n_rows], others))
-        if self._network is not None:
+        if self._network is not None and whole.tally is not None:
             n_own = unit[: self.n_rows].max() + 1
             self.table.averaged_units[n_own : len(self.ids)] = others["averaged"]
             outside = ties.filter(pl.col("averaged").is_null()).select("member", unit="target")
@@ -124,8 +124,9 @@ class PreparedBucket(Prepared):
 
     def _observed(self) -> Observed:
         design, ties = copy(self.design), self._ties.filter("two_way")
-        design.sets, ends = design.influence, (ties[end].to_numpy() for end in ("source", "target"))
-        two_way = Sets.of_edges(*ends, self.table.n_units, directed=True)
+        design.sets = design.influence
+        source, target = (ties[end].to_numpy() for end in ("source", "target"))
+        two_way = Sets.of_edges(source, target, self.table.n_units, directed=True)
         total = np.asarray if self.whole.is_one_bucket else self.replay.total
         return ObservedBucket(design, self.whole.question, self.n_rows, total, two_way)
 
@@ -182,6 +183,8 @@ class _BucketSample(Sample):
         local, prepared = super().localise(sets, randomized, parts), self.prepared
         if not prepared.shares_members:
             return local
+        assert local.origin is not None
+        assert self.unit is not None
         members = {"id": prepared.ids.gather(local.origin), "segment": local.part_of_member}
         owners = {
             "id": prepared.ids.gather(self.unit),

@@ -78,8 +78,10 @@ class Edges:
             "stack(2, target, source, true, source, target, false) AS (owner, member, forward)"
         )
         # One shuffle serves two steps. It gathers a set, which must fit a task in any case.
-        ties = ways.repartition("owner").groupBy("owner", "member")
-        ties = ties.agg(sql.max("forward").alias("forward"), (~sql.min("forward")).alias("two_way"))
+        pairs = ways.repartition("owner").groupBy("owner", "member")
+        ties = pairs.agg(
+            sql.max("forward").alias("forward"), (~sql.min("forward")).alias("two_way")
+        )
         ties = ties.filter("forward") if self._network.directed else ties
         units = self._units.frame
         owners = units.select("id", "averaged").toDF("owner", "owner is averaged")
@@ -106,7 +108,10 @@ class Edges:
             )
         figures = np.array([[self._n_edges, stray, outside, misspelt.count, weightless]]).T * 1.0
         first = first_few(edges.filter(is_stray), _ends())[:3] if stray else []
-        return EdgeTally(*figures, first, list(misspelt.first), self._weights)
+        tally = EdgeTally(*figures)
+        return replace(
+            tally, stray=first, misspelt=list(misspelt.first), weight_column=self._weights
+        )
 
     def _misspelt(self, unknown: DataFrame) -> Faulty:
         """From each unknown `id` and the `count` of its edges."""

@@ -13,7 +13,6 @@ import pyarrow as pa
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
-from pyspark.sql.types import StructType
 
 _LOG = logging.getLogger(__name__)
 
@@ -65,7 +64,7 @@ def map_both(
     left: DataFrame,
     right: DataFrame,
     function: Callable[[pa.Table, pa.Table], pa.Table],
-    schema: StructType,
+    schema: str,
 ) -> DataFrame:
     """Run a function on the rows of both frames in each `bucket`."""
     # Renaming gives the columns new identities, without which Spark confuses related frames.

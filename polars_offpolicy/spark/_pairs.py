@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
-from pyspark.sql.types import ArrayType, DataType, StructType
+from pyspark.sql.types import DataType
 
 from polars_offpolicy._arrays import Floats, Ints, distinct, divide, offsets_of
 from polars_offpolicy._influence.sets import Sets
@@ -41,8 +41,10 @@ def pair_pass(
     entries, steps = by_class.reshape(-1, 2).T
     if key.startswith("pairs"):
         require_affordable(steps.sum())
-    schema = StructType.fromDDL("home int, place int, segment int, values array<double>")
-    schema = schema.add("id", id_type).add("members", ArrayType(id_type))
+    ids = id_type.simpleString()
+    schema = (
+        f"home int, place int, segment int, values array<double>, id {ids}, members array<{ids}>"
+    )
     results = cache.keep(map_mail(mail, partial(_rows_of, run, key), schema))
     count = count_buckets(entries, steps, width=int(key.split()[1]))
     results = results.withColumn("bucket", bucket_of(count, "id"))

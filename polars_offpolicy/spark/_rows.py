@@ -29,7 +29,7 @@ from polars_offpolicy.spark._scope import Job
 _MOST_ARMS = 10_000
 
 
-def probability_of(given: float | Column | None) -> SparkColumn:
+def probability_of(given: object) -> SparkColumn:
     """A design or a policy on each row."""
     return sql.col(given.key) if isinstance(given, Column) else sql.lit(given)
 

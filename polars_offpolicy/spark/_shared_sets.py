@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -59,7 +60,7 @@ def _fold_changes(
     both, width = np.hstack([rows, residuals]), rows.shape[1]
     sent, fold_of_sent = [both[:0]], [folds.fold[:0]]
     for chosen, entries in batches(folds.sizes, both.shape[1]):
-        batch = both[folds.row[entries]]
+        batch: Any = both[folds.row[entries]]
         batch = np.linalg.qr(batch, mode="r") if batch.shape[1] > batch.shape[2] else batch
         sent.append(batch.reshape(-1, both.shape[1]))
         fold_of_sent.append(chosen.repeat(batch.shape[1]))

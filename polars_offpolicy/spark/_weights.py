@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
-from pyspark.sql.types import StructType
+from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType
 
 from polars_offpolicy._arrays import Floats, take
 from polars_offpolicy._calls.weights import contribution
@@ -39,7 +39,7 @@ def weigh(job: Job, added: Dtypes) -> DataFrame:
     with Cache(is_result_lazy=True) as cache:
         buckets = checked_buckets(job, cache)
         rows, run = buckets.rows, buckets.solve(_columns)
-        vectors = StructType.fromDDL(", ".join(f"{name} array<double>" for name in _VECTORS))
+        vectors = (StructField(name, ArrayType(DoubleType())) for name in _VECTORS)
         schema = StructType([*rows.frame.schema, *vectors])
         results = buckets.map(partial(_rows_of, run, rows.frame.columns), schema)
         for count in buckets.reported(run):

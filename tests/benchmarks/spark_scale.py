@@ -96,11 +96,10 @@ def main():
     parser.add_argument("--units", type=int, default=1_000_000, help="with five edges each")
     parser.add_argument("--variance", choices=["hac", "jackknife", "linear"], default="hac")
     parser.add_argument("--adjust", choices=["center", "regression"], default="center")
-    parser.add_argument(
-        "--degrees", type=int, nargs="+", help="mean degrees, at equally many edges"
-    )
+    parser.add_argument("--degrees", type=int, nargs="+", help="compare these mean degrees instead")
     parser.add_argument("--bucket", type=int, default=_buckets.MEMBERS_PER_BUCKET, help="members")
     parser.add_argument("--partitions", default="16", help="spark.sql.shuffle.partitions")
+    parser.add_argument("--master", default="local-cluster[2,1,4096]")
     given = parser.parse_args()
     methods = {"variance": given.variance, "adjust": given.adjust}
     _buckets.MEMBERS_PER_BUCKET = given.bucket
@@ -108,7 +107,7 @@ def main():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         logs = stack.enter_context(ExitStack())  # emptied once the executors have gone
-        spark = stack.enter_context(local_session("local-cluster[2,1,4096]", folder, settings))
+        spark = stack.enter_context(local_session(given.master, folder, settings))
         home = os.environ.get("SPARK_HOME", Path(pyspark.__file__).parent)
         work = Path(home, "work", spark.sparkContext.applicationId)
         logs.callback(shutil.rmtree, work, ignore_errors=True)
@@ -116,8 +115,7 @@ def main():
         print(f"{'units':>10}{'edges':>12}{'seconds':>9}{'bytes/edge':>13}{'difference':>12}")
         if given.degrees:
             for degree in given.degrees:
-                n = given.units * EDGES_PER_UNIT * 2 // degree
-                measure(spark, write_experiment(folder, n, degree // 2), methods)
+                measure(spark, write_experiment(folder, given.units, degree // 2), methods)
             return
         for n in (given.units // 10, given.units * 3 // 10, given.units):
             paths = write_experiment(folder, n)
