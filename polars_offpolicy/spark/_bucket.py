@@ -134,7 +134,7 @@ class PreparedBucket(Prepared):
         """What the checks find, and for each outcome the rows that should have it and do not."""
         observed, table = self._observed(), self.table
         self.findings = run_checks(observed, self._network, lambda: self.sample(None, None).local)
-        self.findings += self.whole.findings
+        self.findings = [*self.whole.findings, *self.findings]
         lacking = (np.isnan(y) & table.measured_rows(y, observed.anywhere) for y in table.outcomes)
         counts = [int(np.nansum(observed.rows.add(each * 1.0))) for each in lacking]
         return [replace(each, only=None) for each in self.findings], counts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
@@ -95,16 +95,18 @@ def _require_covered(name: str, given: Any) -> None:
 
 
 def _stand_in(influence: Any) -> tuple[Influence | None, DataFrame | None]:
-    if influence is not None and influence._null_is_alone:
-        raise _refusal('null_groups="alone"', "Give each such unit a group of its own")
-    if influence is None or influence._groups is not None:
+    if influence is None:
+        return None, None
+    remedy = "Use Influence.from_edges on a Spark DataFrame, or from_groups with no null group"
+    stated = {
+        each.name for each in fields(influence) if getattr(influence, each.name) is not each.default
+    }
+    if influence._network and not influence._on_spark:
+        raise _refusal("An influence from a Polars frame, from_graph or from_matrix", remedy)
+    if stated not in ({"_network", "_groups"}, {"_network", "_on_spark"}):
+        raise _refusal(repr(influence), remedy)
+    if influence._groups is not None:
         return influence, None
-    if influence._on_spark is None:
-        asked = "An influence made from a Polars frame, a graph, a matrix or points"
-        raise _refusal(
-            asked if influence._network or influence._points else repr(influence),
-            "Use Influence.from_edges on a Spark DataFrame, or from_groups",
-        )
     network, (edges, source, target) = influence._network, influence._on_spark
     if network.hops != 1:
         raise _refusal(f"hops={network.hops}", "Join the edges into one hop first")

@@ -93,5 +93,5 @@ def assert_same(spark, units, edges=None, name="transport", **arguments):
         keys = [key for key in ("outcome", "estimand", "policy", *units.columns) if key in found]
         expected, found = expected.sort(keys), found.sort(keys)
     assert_frame_equal(found, expected, rel_tol=1e-9, abs_tol=1e-11)
-    assert given == due
+    assert given == due, given ^ due
     return found

@@ -114,9 +114,9 @@ TERMS = pl.DataFrame({"unit": [1], "term": [1], "member": [1]})
         ({"variance": "bound"}, 'variance="bound"'),
         ({"influence": op.Influence.everyone()}, "Influence.everyone"),
         ({"influence": op.Influence.from_edges(EDGES)}, "Polars frame"),
-        ({"influence": op.Influence.from_points("p", "q", k=1)}, "or points"),
+        ({"influence": op.Influence.from_matrix([[0, 1], [1, 0]], [1, 2])}, "from_matrix"),
+        ({"influence": op.Influence.from_points("p", "q", k=2)}, "from_points"),
         ({"influence": op.Influence.from_groups("household", null_groups="alone")}, "null_groups"),
-        ({"order": "weighted"}, 'order="weighted"'),
         ({"outcome": pl.col("y") - pl.col("y").mean()}, "reads other rows"),
     ],
 )
@@ -136,6 +136,8 @@ def test_each_kind_of_frame_stays_on_its_side(spark):
         friends.prepare(UNITS["id"])
     with pytest.raises(op.OffPolicyError, match="must be a Spark DataFrame"):
         ops.transport(UNITS, **usual)
+    with pytest.raises(op.OffPolicyError, match="`weight` is not available"):
+        op.Influence.from_edges(edges, weight="source")
     with pytest.raises(op.OffPolicyError, match="hops=2 is not available"):
         ops.transport(units, influence=op.Influence.from_edges(edges, hops=2), **usual)
     with pytest.raises(op.OffPolicyError, match="`weight` is not available on Spark"):
