@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from tests.benchmarks.coverage import report
-from tests.benchmarks.data import DATA
 from tests.benchmarks.precision import METHODS, Network, scaled, simulated, summarised
 
 LINEAR = {name: METHODS[name] for name in ("center, linear", "regression")}
@@ -15,11 +14,10 @@ def networks():
     weight, source = rng.lognormal(0, 1.2, n), rng.integers(0, n, 10 * n)
     inside = source // 50 * 50 + rng.integers(0, 50, len(source))
     target = np.where(rng.random(len(source)) < 0.9, inside, rng.permutation(source))
-    found = {
+    return {
         "heavy tails": Network.of(*rng.choice(n, (2, 5 * n), p=weight / weight.sum())),
         "communities": Network.of(source, target),
     }
-    return found | ({"twitch_en": Network.read("twitch_en")} if DATA.is_dir() else {})
 
 
 def models(network):
