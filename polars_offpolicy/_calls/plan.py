@@ -180,7 +180,7 @@ def plan(
         question = question_for(frame, design=each)
 
     sizes = _sizes(cluster_sizes, cluster, designs)
-    schema = pl.Schema({**_SCHEMA, **({"ties_inside": pl.Float64} if sizes else {})})
+    schema = pl.Schema([*_SCHEMA.items(), ("ties_inside", pl.Float64())]) if sizes else _SCHEMA
 
     def compute(_: list[str]) -> pl.DataFrame:
         units = frame.lazy().collect()

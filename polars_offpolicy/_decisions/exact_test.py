@@ -78,7 +78,7 @@ def randomization_tests(
         "n_dropped": np.stack(dropped, axis=1),
     }
     outcomes = [outcome.label for outcome in table.question.outcomes]
-    labels = {"outcome": outcomes, "null": [null] * len(outcomes)}
+    labels: dict[str, list] = {"outcome": outcomes, "null": [null] * len(outcomes)}
     return summary_frame(table.segments.levels, schema, [labels], values)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._parts import api, arg
@@ -49,9 +49,11 @@ def metrics_of(
     columns: Columns, outcome: IntoOutcomes | None, allow_ratios: bool
 ) -> tuple[Metric, ...]:
     """The metrics that the `outcome` argument names."""
-    items = outcome if isinstance(outcome, list | tuple) else [outcome]
+    items: Sequence[Any] = outcome if isinstance(outcome, list | tuple) else [outcome]
     if not any(isinstance(item, Ratio) for item in items):
-        return tuple(Metric((each,)) for each in columns.many(outcome, "outcome"))  # type: ignore[arg-type]
+        return tuple(
+            Metric((each,)) for each in columns.many(None if outcome is None else items, "outcome")
+        )
     if not allow_ratios:
         raise OffPolicyError(
             f"An {api('Ratio')} is for {api('transport')}, {api('curve')}, {api('vcov')} and "

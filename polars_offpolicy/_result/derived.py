@@ -173,7 +173,7 @@ def derive(
             result.n_dropped[place] = _parts_of(row, found.n_dropped)[:, 0]
             result.no_variation[place] = _parts_of(row, is_constant).all(axis=1)
             flags = {_NOT_POSITIVE: not_positive, _NEAR_ZERO: _divides_by_noise(row, found.joint)}
-            flags |= {cause: _parts_of(row, each).any(axis=1) for cause, each in causes.items()}
+            flags |= {cause: _parts_of(row, each).max(axis=1) for cause, each in causes.items()}
             for cause, flagged in flags.items():
                 result.causes.setdefault(cause, np.zeros(result.n.shape, np.bool_))[place] = flagged
         if found.joint is not None:
@@ -205,9 +205,9 @@ def _ratio(numerator: Sequence[Smooth], denominator: Sequence[Smooth]) -> Smooth
 def _divides_by_noise(row: Smooth, joint: Covariance | None) -> Flags:
     values = np.stack([divisor.value for divisor in row.divisors] or [row.value + np.inf], axis=1)
     if joint is None or not row.divisors:
-        return (values == 0).any(axis=1)
+        return (values == 0).max(axis=1)
     errors = np.sqrt(joint.transformed(gradients(row.divisors)).variances())
-    return (np.abs(values) <= _CLEAR_OF_ZERO * errors).any(axis=1)
+    return (np.abs(values) <= _CLEAR_OF_ZERO * errors).max(axis=1)
 
 
 def _parts_of(row: Smooth, values: np.ndarray) -> np.ndarray:

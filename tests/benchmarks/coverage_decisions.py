@@ -77,7 +77,7 @@ def best_policy(draws):
     """The winner's interval among 20 groups, and the true value of what it chooses."""
     figures, budget = {}, 0.2
     for effect, baseline in [*product([0.0], (0.0, 0.2)), (1.0, 0.0)]:
-        hubs, rows = Hubs(5000, seed=7, bands=20, effect=effect), []
+        hubs, rows = Hubs(10_000 if effect else 5000, seed=7, bands=20, effect=effect), []
         asked = {**hubs.arguments, "groups": "band", "budget": budget, "baseline": baseline}
         for draw in range(max(draws // (20 if effect else 5), 20)):
             best = op.best_policy(hubs.draw(draw), "y", "z", **asked)
