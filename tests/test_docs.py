@@ -62,3 +62,18 @@ def test_the_readme_lists_every_page():
 def test_the_reference_holds_everything_public():
     listed = re.findall(r"^::: (\S+)", (DOCS / "reference.md").read_text("utf-8"), re.MULTILINE)
     assert set(PUBLIC) - set(listed) == set()
+
+
+def test_the_method_page_and_the_code_name_each_other_rightly():
+    page = (DOCS / "method.md").read_text("utf-8")
+    files = [*(ROOT / "polars_offpolicy").rglob("*.py"), *(ROOT / "tests/paper").glob("*.py")]
+    sources = {file.as_posix(): file.read_text("utf-8") for file in files}
+    headings = re.findall(r"^#+ (.*)", page, re.MULTILINE)
+    prose = " ".join(" ".join(sources.values()).split())
+    cited = re.findall(r'"([^"]+)" (?:in|of) docs/method\.md', prose)
+    assert cited
+    assert set(cited) - set(headings) == set()
+    named = re.findall(r"`(?:\w+\.)?(\w+)`\s+in\s+`([\w/]+\.py)`", page)
+    for name, ending in named + [(test, ".py") for test in re.findall(r"`(test_\w+)`", page)]:
+        code = "".join(text for path, text in sources.items() if path.endswith(ending))
+        assert re.search(rf"\b(def|class) {name}\b", code), f"{name} in {ending}"
