@@ -68,7 +68,7 @@ def test_the_method_page_and_the_code_name_each_other_rightly():
     page = (DOCS / "method.md").read_text("utf-8")
     files = [*(ROOT / "polars_offpolicy").rglob("*.py"), *(ROOT / "tests/paper").glob("*.py")]
     sources = {file.as_posix(): file.read_text("utf-8") for file in files}
-    headings = re.findall(r"^#+ (.*)", page, re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", page.replace("`", ""), re.MULTILINE)
     prose = " ".join(" ".join(sources.values()).split())
     cited = re.findall(r'"([^"]+)" (?:in|of) docs/method\.md', prose)
     assert cited

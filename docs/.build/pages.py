@@ -29,6 +29,7 @@ def on_page_content(content, **_):
     def as_mathml(found):
         display = "block" if found[1] == "div" else "inline"
         mathml = convert(html.unescape(found[2]), display=display)
-        return mathml.replace('<mo stretchy="true">&#x000AF;', '<mo stretchy="false">&#x000AF;')
+        # A macron is too short to be seen as a bar.
+        return mathml.replace('<mo stretchy="true">&#x000AF;', '<mo stretchy="false">&#x203E;')
 
     return _FORMULA.sub(as_mathml, content)
