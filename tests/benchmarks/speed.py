@@ -128,17 +128,20 @@ def is_chosen(case, arguments):
 
 
 def beside_baselines(folder, arguments):
-    print("| case | seconds | GB | baseline | seconds | GB | ratio | aim |\n" + "| --- " * 8 + "|")
+    print("| case | seconds | GB | baseline | seconds | GB | ratio |\n" + "| --- " * 7 + "|")
+    missed = []
     for case, baseline, most in COMPARISONS:
         if not is_chosen(case, arguments):
             continue
         if lacking(baseline):
-            print(f"| {case} | | | {baseline}: {lacking(baseline)} | | | | |")
+            print(f"| {case} | | | {baseline}: {lacking(baseline)} | | | |")
             continue
         mine, theirs = compare(folder, [(case, ROOT), (baseline, ROOT)], arguments)
         ratio = mine["seconds"] / theirs["seconds"]
-        aim = f"{most:.2g}{'' if ratio <= most else ', missed'}"
-        print(f"| {case} | {cells(mine)} | {baseline} | {cells(theirs)} | {ratio:.3g} | {aim} |")
+        print(f"| {case} | {cells(mine)} | {baseline} | {cells(theirs)} | {ratio:.3g} |")
+        if ratio > most:
+            missed.append(f"\nMissed: {case} should take at most {most:.2g} times {baseline}.")
+    print(*missed, sep="")
 
 
 def checked_out(commit, folder):
