@@ -36,7 +36,7 @@ from polars_offpolicy._weights.weight import Moments, Weight
 KURTOSIS_BINS = 22
 _LIGHT_BINS = 3
 
-_NORMAL_KURTOSIS, _MOST_OUTCOME_KURTOSIS = 3, 6
+_NORMAL_KURTOSIS, _MOST_OUTCOME_KURTOSIS = 3, 8
 _ZERO_WEIGHT = 1e-13
 _CONSTANT_WEIGHT = Moments(np.ones(1), np.ones(1), None)
 

@@ -93,7 +93,7 @@ def test_df_is_its_formula(name, adjust, spread):
     columns = {"z": rng.random(n) < P, "w": 1 + spread * rng.random(n)}
     asked = {"design": P, "target": Q, "adjust": adjust, "sample_weight": "w" if spread else None}
     found = row_of(columns, influence=ties(reads), **asked, **options)["df"]
-    share, most = columns["w"] / columns["w"].sum(), 3 if name == "exposure" else 6
+    share, most = columns["w"] / columns["w"].sum(), 3 if name == "exposure" else 8
     assert found > 1
     assert found == pytest.approx(dense_df(reads, share, P, weight, most, adjust == "center"))
 
