@@ -18,6 +18,7 @@ from polars_offpolicy._question.question import Policy
 
 _DESIGN = Policy("design", None)
 _MOST_CATEGORIES = 200
+_KINDS = {"target": "policy", "baseline": "policy", "per": "outcome"}
 _LEVELS = {"covariates": 2 * FALSE_ALARM}
 
 _REMEDIES = {
@@ -28,6 +29,10 @@ _REMEDIES = {
     "sample_weight": (
         "If it was measured after treatment, it biases the estimate: use its value from before "
         f"the experiment, or leave {arg('sample_weight')} out"
+    ),
+    "cost": (
+        "What was spent during the experiment understates what treating an untreated unit would "
+        f"cost: give {arg('cost')} as each unit's price if treated"
     ),
     "outcome": (
         "The arms then average over different units, which biases the estimate. If "
@@ -42,17 +47,21 @@ _REMEDIES = {
 
 
 def check_balance(observed: Observed) -> Iterator[Finding]:
-    """A finding for each covariate, the sample weight, each uneven policy and missing outcome."""
+    """A finding for each covariate, sample weight, cost, uneven policy and missing outcome."""
     question, table, design = observed.question, observed.table, observed.design
-    for role in ("covariates", "sample_weight"):
+    for role in ("covariates", "sample_weight", "cost"):
         # Without an outcome, nothing reads the covariates.
         is_read = bool(table.outcomes) or role != "covariates"
         columns = [each for each in question.needed if each.role == role and is_read]
         for column in columns:
             series = table.data[column.key]
-            evidence = _evidence(
-                observed, _features(series), _known(series, observed.averaged_rows)
-            )
+            rows = take(design.own_randomized, table.unit_of_row)
+            rows = rows if role == "cost" else observed.averaged_rows
+            known = _known(series, rows)
+            evidence = _evidence(observed, _features(series), known)
+            if role == "covariates" and observed.anywhere(rows & ~known):
+                # The regression adjusts for an indicator of the nulls too.
+                evidence += _evidence(observed, [known * 1.0], rows)
             yield judge_balance(evidence, column, len(columns))
     stated = [(each, column) for each in question.policies for column in _columns_of(each)[:1]]
     for policy, column in stated:
@@ -73,7 +82,7 @@ def judge_balance(
     evidence: Sequence[tuple[Sums, Parts]], column: Column, repeats: int, only: Floats | None = None
 ) -> Finding:
     """From the sums of a column's features, where `repeats` columns share the false alarms."""
-    role = "policy" if column.role in ("target", "baseline") else column.role
+    role = _KINDS.get(column.role, column.role)
     verdict, spoils, place = strongest(evidence, _LEVELS.get(role, FALSE_ALARM), repeats)
     subject = f"Whether the {column} is {NULL}" if role == "outcome" else f"The {column}"
     advice = (

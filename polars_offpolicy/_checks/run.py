@@ -18,7 +18,7 @@ from polars_offpolicy._checks.repeats import check_copies
 from polars_offpolicy._checks.saturations import check_saturations
 from polars_offpolicy._checks.segments import check_segments
 from polars_offpolicy._checks.share import check_share
-from polars_offpolicy._checks.sizes import check_degrees, check_rows
+from polars_offpolicy._checks.sizes import check_degrees, check_rows, check_tie_weights
 from polars_offpolicy._influence.network import ResolvedNetwork
 from polars_offpolicy._influence.sample import LocalSets
 
@@ -35,6 +35,7 @@ def run_checks(
             *check_clustering(observed),
             *check_rows(observed),
             *check_degrees(observed),
+            *check_tie_weights(observed),
             *check_leaks(observed),
             *check_balance(observed),
             *check_held(observed, network),

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from polars_offpolicy._arrays import take
+from polars_offpolicy._arrays import divide, take
 from polars_offpolicy._checks.balance import strongest
 from polars_offpolicy._checks.evidence import FALSE_ALARM, Parts, Sums, Verdict
 from polars_offpolicy._checks.finding import Finding
@@ -45,6 +45,30 @@ def judge_degrees(sums: Sums, experiments: Parts) -> Finding:
         f"probability of treatment may vary with them: give it as a column in {arg('design')}."
     )
     return Finding.of("balance", "influence", verdict, advice, experiments.segments(verdict.failed))
+
+
+def check_tie_weights(observed: Observed) -> Iterator[Finding]:
+    """Compare the arms' mean root weights of ties, in and out, if an estimate reads them."""
+    sets, places = observed.design.influence, observed.by_experiment
+    if sets.weights is None or not observed.question.reads_tie_weights:
+        return
+    roots, is_tie = np.sqrt(sets.weights / (sets.weights.max() or 1)), (sets.weights > 0) * 1.0
+    ends = [(sets.entry_sums(roots), sets.entry_sums(is_tie))]
+    if not sets.symmetric:
+        ends.append((sets.spread_along(roots, 1.0), sets.spread_along(is_tie, 1.0)))
+    sums = []
+    for end in ends:
+        total, count = map(observed.by_member, end)
+        sums.append(observed.sums(places.centred(divide(total, count), count > 0), places))
+    verdict, experiments = Verdict.of(Sums.beside(sums)), observed.experiments
+    advice = (
+        f"The weights of ties vary with the treatment{experiments.place(verdict.failed)}, by "
+        f"{abs(verdict.statistic):.1f} standard deviations. If they were recorded during or after "
+        "the experiment, the estimate is biased: use those from before it, or "
+        f"{arg('order', 1)}, which needs none."
+    )
+    spoils = experiments.segments(verdict.failed)
+    yield Finding.of("balance", "tie weights", verdict, advice, spoils)
 
 
 def check_rows(observed: Observed) -> Iterator[Finding]:

@@ -124,6 +124,11 @@ class Question:
         return self.order in ("own", "weighted", 1)
 
     @property
+    def reads_tie_weights(self) -> bool:
+        """Whether the order or an exposure depends on the weights of ties."""
+        return self.order == "weighted" or any(map(reads_tie_weights, self.estimands))
+
+    @property
     def is_centred(self) -> bool:
         """Whether the estimator centres the outcome, as the regression does its residuals."""
         return self.adjust in ("center", "regression")
@@ -377,9 +382,9 @@ def _check_structure(question: Question) -> None:
 
 
 def _check_tie_weights(question: Question) -> None:
-    has_share = any(map(reads_tie_weights, question.estimands))
-    if not has_share and question.order != "weighted":
+    if not question.reads_tie_weights:
         return
+    has_share = any(map(reads_tie_weights, question.estimands))
     asked = arg("weighted_share") if has_share else arg("order", "weighted")
     plain = arg("share") if has_share else arg("order", 1)
     if question.influence is None or not question.influence._has_weights:

@@ -147,3 +147,44 @@ def test_a_policy_cannot_read_what_treatment_decides():
     with pytest.warns(op.DesignMismatchWarning, match="in some of `groups`"):
         best = op.best_policy(table, "y", "z", design=0.5, groups="active", budget=0.3)
     assert not best.value["reliable"][0]
+
+
+def test_a_covariate_that_is_null_because_of_treatment():
+    table = units().with_columns(
+        after=pl.when(pl.col("y") > 0).then(OTHER), before=pl.when(pl.col("noise") > 0).then(OTHER)
+    )
+    assert_flagged(table, "column 'after' varies", covariates="after", adjust="regression")
+    assert_right(table, covariates="before", adjust="regression")
+
+
+def test_take_up_that_is_null_in_the_control_arm():
+    table = units().with_columns(took=pl.when(Z == 1).then(OTHER > 0))
+    assert_flagged(table, "`per` column 'took' is null varies", per="took")
+    assert_right(table.fill_null(False), truth=2, per="took")
+
+
+def test_a_cost_that_is_what_was_spent():
+    table = units().with_columns(price=OTHER.exp())
+    asked = {"design": 0.5, "groups": "half", "budget": 0.3}
+    assert op.best_policy(table, "y", "z", cost="price", **asked).value["reliable"].item()
+    with pytest.warns(op.DesignMismatchWarning, match="price if treated"):
+        best = op.best_policy(table, "y", "z", cost=pl.col("price") * Z, **asked)
+    assert not best.value["reliable"].item()
+
+
+@pytest.mark.parametrize("name", ["bernoulli", "clustered", "blocked"])
+@pytest.mark.parametrize(
+    ("end", "directed"), [("source", False), ("source", True), ("target", True)]
+)
+def test_tie_weights_measured_after_treatment(name, end, directed):
+    table = units(DESIGNS[name])
+    before = np.random.default_rng(4).exponential(size=EDGES.height)
+    edges = EDGES.with_columns(before=before, after=before * (1 + table["z"][EDGES[end]]))
+
+    def asked(weight, order="weighted"):
+        ties = op.Influence.from_edges(edges, weight=weight, directed=directed)
+        return {"design": DESIGNS[name], "unit": "id", "influence": ties, "order": order}
+
+    assert_flagged(table, "The weights of ties vary", **asked("after"))
+    assert_right(table, **asked("before"))
+    assert run(table, **asked("after", order=1))[0]["reliable"].all()
