@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -15,6 +14,8 @@ from polars_offpolicy._engine.evaluate import Evaluator, observed_rows
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError
 from polars_offpolicy._parts import spoken
+from polars_offpolicy._question.arms import control_of
+from polars_offpolicy._question.estimands import Contrast, Exposure
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Policy, Question, checked
 from polars_offpolicy._result import cautions
@@ -59,41 +60,55 @@ class Estimator:
         """The question with the order and variance that the targets were given."""
         return self._for_targets
 
-    def direct(self) -> pl.DataFrame:
-        """At the design. As a lift, it is the treated over the untreated."""
+    def direct(self, share: float) -> pl.DataFrame:
+        """At the design or its stand-in. As a lift, it is the treated over the untreated."""
 
         def under(policy: Policy) -> pl.DataFrame:
             if self._question.relative:
                 return self._at_design(estimands=("total",), targets=(policy,), baseline=policy)
             return self._at_design(estimands=("direct",), targets=(policy,), baseline=None)
 
+        if len(self._question.arms) > 2:
+            return self._direct_by_arm()
         if not self._has_stand_in:
             return under(_DESIGN)
         try:
-            return under(self._stand_in)
+            return under(self._stand_in(share))
         except NotIdentifiedError:
             return under(_DESIGN).with_columns(assumes=pl.lit(NO_SPILLOVER))
+
+    def _direct_by_arm(self) -> pl.DataFrame:
+        """Each arm against the control, with the arms varying fastest."""
+        own = {arm: Exposure(arm=arm, label=arm) for arm in self._question.arms}
+        control = own.pop(str(control_of(self._question.arms)))
+        changes = {"targets": (_DESIGN,), "baseline": None, "relative": False}
+        found = [
+            self._at_design(estimands=(Contrast(each, control),), **changes)
+            for each in own.values()
+        ]
+        return pl.concat(found)[
+            np.arange(len(own) * found[0].height).reshape(len(own), -1).T.ravel()
+        ]
 
     def indirect(self, share: float) -> pl.DataFrame:
         """At the design or its stand-in, and otherwise at Bernoulli assignment of a `share`."""
         policy = _DESIGN if self._question.is_independent else Policy(f"{share:g}", share)
-        policy = self._stand_in if self._has_stand_in else policy
+        policy = self._stand_in(share) if self._has_stand_in else policy
         changes = {"targets": (policy,), "baseline": None, "relative": False}
         return self._at_design(estimands=("indirect",), **changes)
 
     @property
     def _has_stand_in(self) -> bool:
-        question = self._question
-        is_dependent = not question.is_independent and question.design_arm is None
-        return self._chooses and self.has_spillover and is_dependent
+        return self._chooses and self.has_spillover and not self._question.is_independent
 
-    @cached_property
-    def _stand_in(self) -> Policy:
-        """Bernoulli assignment with the design's probabilities.
+    def _stand_in(self, share: float) -> Policy:
+        """Bernoulli assignment with the design's probabilities, or in two stages their mean.
 
         Where treatments are dependent, the treated have other neighbours treated than the
         untreated do, so their difference is not the effect of a unit's own treatment alone.
         """
+        if self._question.design_arm is not None:
+            return Policy(f"{share:g}", share)
         design = self._design
         p = take(design.probability, design.randomization_unit)
         if design.randomized is not None:

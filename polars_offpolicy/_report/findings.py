@@ -72,7 +72,7 @@ def find(prepared: Prepared, question: Question, along: Question, chooses: bool)
     with _recorded() as said, np.errstate(all="ignore"):
         cautions.warn_of_missing_outcomes(table)
         rollouts = _attempt(estimator.rollouts, NotIdentifiedError if chooses else OffPolicyError)
-        direct = _attempt(estimator.direct)
+        direct = _attempt(lambda: estimator.direct(share))
         indirect: pl.DataFrame | str = "The analysis assumes that there is none."
         if estimator.has_spillover:
             indirect = _attempt(lambda: estimator.indirect(share))

@@ -149,6 +149,16 @@ def test_the_direct_effect_holds_no_spillover_under_a_saturation_design():
     assert list(found["estimate"][:2]) == pytest.approx([0.5, 3.5], abs=0.12)
 
 
+def test_the_direct_effect_holds_no_spillover_in_two_stages():
+    units = op.simulate.groups(1600, 4).units
+    units = op.assign(units, design=op.Saturation("group", {0.25: 0.5, 0.75: 0.5}), seed=1)
+    z, count = pl.col("treatment"), pl.col("treatment").sum().over("group")
+    units = units.with_columns(arm=count, y=count - z + (pl.col("unit") % 7) / 7)
+    found = op.analyze(units, "y", z, design=op.TwoStage("group", "arm"), influence=GROUPS).effects
+    # In its group, a treated unit has one treated neighbour fewer than an untreated one.
+    assert list(found["estimate"]) == pytest.approx([0, 3, 3], abs=0.1)
+
+
 def test_a_missing_outcome_is_said_once():
     gappy = UNITS.with_columns(pl.when(pl.col("x") < 2).then("y"))
     with warnings.catch_warnings(record=True, action="always") as caught:
