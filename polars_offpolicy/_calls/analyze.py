@@ -12,6 +12,7 @@ from polars_offpolicy._errors import OffPolicyError
 from polars_offpolicy._frames import IntoFrame, accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import api, arg
+from polars_offpolicy._question.arms import warn_of_unnamed_control
 from polars_offpolicy._question.columns import IntoColumn, IntoColumns
 from polars_offpolicy._question.metrics import IntoOutcomes
 from polars_offpolicy._question.orders import Order
@@ -21,6 +22,7 @@ from polars_offpolicy._question.question import (
     Policy,
     Unrandomized,
     ask,
+    names_arms,
     require_outcome,
 )
 from polars_offpolicy._report.analysis import Analysis
@@ -109,6 +111,8 @@ def analyze(
         allow_ratios=True,
     )
     require_outcome(question)
+    if names_arms(target, baseline):
+        warn_of_unnamed_control(question.arms)  # The direct and indirect effects still need one.
     if question.is_precision_weighted:
         raise OffPolicyError(
             f"{api('Precision')} would give each figure of a readout another population. Use it "

@@ -26,8 +26,8 @@ from polars_offpolicy._table import faults
 class Arms(Design):
     """Each unit draws one of several arms, independently: a design, a target or a baseline.
 
-    With two arms this is Bernoulli assignment. The treated one is the second, unless that is
-    called "control" or 0.
+    With two arms this is Bernoulli assignment. The control is the one with a name such as
+    "control", "placebo" or 0, or the "A" of "A" and "B". Otherwise it is the first, with a warning.
 
     Args:
         probabilities: Each arm, spelled as in the treatment column, with its probability: a

@@ -9,14 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, examples
+from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, examples, warn
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn
 from polars_offpolicy._question.estimands import Contrast, Estimand, Exposure, label_of
 
 Label: TypeAlias = str | int | float | bool
 
-_CONTROL_WORDS = ("control", "untreated", "no", "n", "false", "f", "0")
+_CONTROL_WORDS = (
+    *("control", "untreated", "no", "n", "false", "f", "0"),
+    *("placebo", "holdout", "baseline", "off", "old"),
+)
 
 
 def arm_name(label: object) -> str:
@@ -72,7 +75,23 @@ class Mix:
 
 def control_of(arms: Sequence[Label]) -> Label:
     """The arm that is named as a control, or else the first."""
-    return next((arm for arm in arms if arm_name(arm).strip().lower() in _CONTROL_WORDS), arms[0])
+    named = {_plain(arm): arm for arm in arms}
+    return next((named[word] for word in _CONTROL_WORDS if word in named), arms[0])
+
+
+def warn_of_unnamed_control(arms: tuple[str, ...]) -> None:
+    """If only their order says which of two arms is the treated one, a slip flips every sign."""
+    names = [_plain(arm) for arm in arms]
+    if len(arms) == 2 and names[0] not in _CONTROL_WORDS and names != ["a", "b"]:
+        warn(
+            f"No arm of {arg('design')} is named as the control, so the first, {arms[0]!r}, is "
+            f"taken for it, and {arms[1]!r} for the treatment. If that is wrong, every effect has "
+            'the wrong sign. Call one arm "control", in the table too.'
+        )
+
+
+def _plain(arm: Label) -> str:
+    return arm_name(arm).strip().lower()
 
 
 def require_given(asked: tuple[str, ...], arms: tuple[str, ...], role: str) -> None:
@@ -106,6 +125,13 @@ def estimand_over(estimand: Estimand, arms: tuple[str, ...]) -> Estimand:
     if len(arms) > 2 and estimand != "mean":
         raise needs_two_arms(f'"{label_of(estimand)}"', arms)
     return estimand
+
+
+def is_symmetric_in_arms(estimand: object) -> bool:
+    """Whether an estimand means the same whichever arm counts as treated."""
+    if isinstance(estimand, Contrast):
+        return is_symmetric_in_arms(estimand.a) and is_symmetric_in_arms(estimand.b)
+    return estimand.arm is not None if isinstance(estimand, Exposure) else estimand == "mean"
 
 
 def _exposure_over(exposure: Exposure, arms: tuple[str, ...]) -> Exposure:

@@ -13,7 +13,13 @@ import polars as pl
 from polars_offpolicy._arrays import Floats
 from polars_offpolicy._errors import OffPolicyError, require_choice
 from polars_offpolicy._parts import api, arg, literal
-from polars_offpolicy._question.arms import Mix, estimand_over, needs_two_arms
+from polars_offpolicy._question.arms import (
+    Mix,
+    estimand_over,
+    is_symmetric_in_arms,
+    needs_two_arms,
+    warn_of_unnamed_control,
+)
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.designs import Design, probability_of
 from polars_offpolicy._question.estimands import (
@@ -214,7 +220,17 @@ def ask(
         unrandomized=unrandomized,
         needed=tuple(columns.needed),
     )
+    if not (names_arms(target, baseline) and all(map(is_symmetric_in_arms, estimands))):
+        warn_of_unnamed_control(arms)
     return checked(question)
+
+
+def names_arms(target: Any, baseline: IntoPolicy | None) -> bool:
+    """Whether no policy is a bare probability of treatment."""
+    if isinstance(target, Mapping):
+        target = list(target.values())
+    policies = [*(target if is_several(target) else [target]), baseline]
+    return all(each is None or isinstance(each, Design) for each in policies)
 
 
 def checked(question: Question) -> Question:

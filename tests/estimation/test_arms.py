@@ -2,6 +2,8 @@
 
 from itertools import product
 
+import warnings
+
 import numpy as np
 import polars as pl
 import pytest
@@ -258,3 +260,19 @@ def test_precision_weights_are_those_of_the_merged_arms(sim):
 def test_bad_probabilities(given):
     with pytest.raises(op.OffPolicyError):
         op.Arms(given)
+
+
+def test_which_of_two_arms_is_treated(sim):
+    def effect(treated, control, **policies):
+        arm = pl.col("z").replace_strict({1: treated, 0: control})
+        design = op.Arms({treated: 0.4, control: 0.6})
+        policies = policies or {"target": 1, "baseline": 0}
+        return op.transport(sim.units, "y", arm, design=design, **policies)["estimate"].item()
+
+    right = effect("treated", "control")
+    assert effect("new", "old") == effect("drug", "Placebo") == effect("old", "control") == right
+    with pytest.warns(op.OffPolicyWarning, match="the first, 'red', is taken for it"):
+        assert effect("red", "blue") == pytest.approx(-right)
+    by_name = {"target": op.Arms({"red": 1}), "baseline": op.Arms({"blue": 1})}
+    with warnings.catch_warnings(action="error"):
+        assert effect("red", "blue", **by_name) == pytest.approx(right)
