@@ -35,7 +35,8 @@ def check(
 
     The first rows are the checks of the inputs that every call makes. Then each outcome gets two
     tests at the 5% level, which weigh units by their precision: "order", and "wider spillover"
-    from neighbours' neighbours.
+    from neighbours' neighbours. Under `order="weighted"`, "weighted order" also tests that effects
+    follow the weights of the ties.
 
     Args:
         outcome: One or more columns. The two columns of a `Ratio` are tested apart.

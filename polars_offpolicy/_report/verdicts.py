@@ -14,13 +14,17 @@ from polars_offpolicy._plot.rows import labels
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._report.effects import NO_SPILLOVER, NOTHING_ASSUMED
 from polars_offpolicy._report.findings import Findings
-from polars_offpolicy._trust.curvature import ORDER
+from polars_offpolicy._trust.curvature import ORDER, TIE_MODEL
 from polars_offpolicy._trust.outsiders import OUTSIDERS
 
 Row: TypeAlias = dict[str, Any]
 
 FEW_UNITS = 0.01  # a smaller share of extrapolated units goes unmentioned
-_QUESTIONS = {ORDER: "how effects combine", OUTSIDERS: "spillover from further away"}
+_QUESTIONS = {
+    ORDER: "how effects combine",
+    TIE_MODEL: "whether effects follow the tie weights",
+    OUTSIDERS: "spillover from further away",
+}
 _MOST_DECIMALS = 6
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import NotIdentifiedError, OffPolicyError, OffPolicyWarning
 from polars_offpolicy._parts import spoken
-from polars_offpolicy._trust.curvature import ORDER, check_order
+from polars_offpolicy._trust.curvature import ORDER, TIE_MODEL, check_order, check_tie_model
 from polars_offpolicy._trust.outsiders import OUTSIDERS, check_outsiders
 from polars_offpolicy._trust.verdicts import Check
 
@@ -26,13 +26,14 @@ SCHEMA = pl.Schema(
 
 
 def checks_of(prepared: Prepared) -> list[Check]:
-    """What every call checks of the inputs, then the two tests that read the outcomes."""
+    """What every call checks of the inputs, then the tests that read the outcomes."""
     checks = [
         Check(each.check, each.subject, each.statistic, each.p_value, each.passed, each.advice)
         for each in prepared.findings
     ]
     outcomes = prepared.table.question.outcomes
-    for name, test in ((ORDER, check_order), (OUTSIDERS, check_outsiders)):
+    tests = {ORDER: check_order, TIE_MODEL: check_tie_model, OUTSIDERS: check_outsiders}
+    for name, test in tests.items():
         try:
             with warnings.catch_warnings():
                 # The rows that a test leaves out are in no estimate that was asked for.

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import factorial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from polars_offpolicy._engine.prepare import Prepared
 from polars_offpolicy._errors import OffPolicyError, counted
 from polars_offpolicy._parts import api, arg
 from polars_offpolicy._question.arms import Mix
+from polars_offpolicy._question.estimands import Derivative
 from polars_offpolicy._question.orders import Support
 from polars_offpolicy._question.question import Policy
 from polars_offpolicy._result import intervals
+from polars_offpolicy._table.table import Table
 from polars_offpolicy._trust.verdicts import (
     DETECTABLE,
     NO_VARIANCE,
@@ -32,7 +34,7 @@ from polars_offpolicy._weights.terms import at_order, check_held
 from polars_offpolicy._weights.weigher import Weigher
 from polars_offpolicy._weights.weight import Weight
 
-ORDER = "order"
+ORDER, TIE_MODEL = "order", "weighted order"
 _MOST_MEMBERS = 500_000  # in all tested sets of a network, which keeps the pair pass short
 _ROUNDING = 1e-12
 
@@ -104,36 +106,81 @@ def check_order(prepared: Prepared) -> Iterator[Check]:
     slope = _derivative(evaluator.weigher, Term(1.0, design.probability, "moving", 1))
     (tested,) = derivative_weights(evaluator.weigher, null, 1)
     slope.identified = tested.identified
-    row_weights = testing_weights(tested) * take(table.averaged_units, table.unit_of_row)
-    if design.sets.set_of is None:
-        sizes = take(design.set_sizes, table.unit_of_row)
-        row_weights *= cheapest(sizes * (row_weights > 0), _MOST_MEMBERS)
-    evaluator.row_weights = row_weights
+    evaluator.row_weights = _affordable_weights(prepared, tested)
     found = evaluator.run([tested, slope])
     k = tested.terms[0].derivative
     # The size of the term half-way across the policies, which the slope is compared with.
     reach = 0.5 ** (k - 1) / factorial(k)
-    for index, column in enumerate(question.outcomes):
-        estimate, error = found.estimate[:, index, 0], np.sqrt(found.variance[:, index, 0])
-        p_values = intervals.p_values(estimate, error, found.df[:, index, 0])
+    estimate, slopes = found.estimate[..., 0], found.estimate[..., 1]
+    term = _Tested(estimate, found.variance[..., 0], found.df[..., 0], slopes, reach)
+    yield from _judged(ORDER, term, table, lambda bend: _failure(order, bend))
+
+
+def check_tie_model(prepared: Prepared) -> Iterator[Check]:
+    """Under "weighted", whether the curve has the slope that order 1 finds without the weights."""
+    table, design, question = prepared.table, prepared.design, prepared.table.question
+    if question.order != "weighted":
+        return
+    evaluator = Evaluator(prepared, replace(question, order=1, adjust="center", variance="hac"))
+    at_design = Derivative(1), [Policy("design", design.probability)], None
+    (free,), (tied,) = (prepared.weigher(each).weights(*at_design) for each in (1, question.order))
+    tied.identified = free.identified
+    evaluator.row_weights = _affordable_weights(prepared, free)
+    found = evaluator.run([free, tied], joint="weights")
+    contrast = np.array([1.0, -1.0])
+    variance = found.covariance @ contrast @ contrast
+    # The two weights are the same where a unit's ties are all alike.
+    variance *= variance > _ROUNDING * found.variance[..., 0]
+    term = _Tested(
+        found.estimate @ contrast, variance, found.df.min(axis=2), found.estimate[..., 0]
+    )
+    yield from _judged(TIE_MODEL, term, table, _weights_failure)
+
+
+class _Tested(NamedTuple):
+    """By segment and outcome, a term that should be 0. Times `reach`, it compares with `slope`."""
+
+    estimate: Floats
+    variance: Floats
+    df: Floats
+    slope: Floats
+    reach: float = 1.0
+
+
+def _affordable_weights(prepared: Prepared, tested: Weight) -> Floats:
+    table, design = prepared.table, prepared.design
+    row_weights = testing_weights(tested) * take(table.averaged_units, table.unit_of_row)
+    if design.sets.set_of is None:
+        sizes = take(design.set_sizes, table.unit_of_row)
+        row_weights *= cheapest(sizes * (row_weights > 0), _MOST_MEMBERS)
+    return row_weights
+
+
+def _judged(
+    name: str, term: _Tested, table: Table, failure: Callable[[float], str]
+) -> Iterator[Check]:
+    for index, column in enumerate(table.question.outcomes):
+        estimate, error = term.estimate[:, index], np.sqrt(term.variance[:, index].clip(0))
+        p_values = intervals.p_values(estimate, error, term.df[:, index])
         is_tested = (error > 0) & np.isfinite(p_values)
         if not is_tested.any():
-            yield Check(ORDER, column.label, advice=NO_VARIANCE)
+            yield Check(name, column.label, advice=NO_VARIANCE)
             continue
         worst = int(np.argmin(np.where(is_tested, p_values, np.inf)))
         p_value = min(float(p_values[worst] * is_tested.sum()), 1.0)
         surest = int(np.argmin(np.where(is_tested, error, np.inf)))
-        matters = effect_that_matters(found.estimate[surest, index, 1], table.outcomes[index])
-        detectable = DETECTABLE * error[surest] * reach / matters
-        passed = verdict(p_value, detectable)
-        failure, weakness = (
-            _failure(order, estimate[worst]),
-            too_weak("an omitted part", detectable),
-        )
-        advice = {True: "", False: failure, None: weakness}[passed]
-        if passed and order == "weighted":
-            passed, advice = None, "Effects add up. Whether they follow the weights is not tested."
-        yield Check(ORDER, column.label, estimate[worst] / error[worst], p_value, passed, advice)
+        matters = effect_that_matters(term.slope[surest, index], table.outcomes[index])
+        detectable = DETECTABLE * error[surest] * term.reach / matters
+        passed, weakness = verdict(p_value, detectable), too_weak("an omitted part", detectable)
+        advice = {True: "", False: failure(estimate[worst]), None: weakness}[passed]
+        yield Check(name, column.label, estimate[worst] / error[worst], p_value, passed, advice)
+
+
+def _weights_failure(missed: float) -> str:
+    return (
+        "Effects do not follow the weights of the ties, so the effect of treating more units is "
+        f"estimated too {'low' if missed > 0 else 'high'}. Use {arg('order', 1)}."
+    )
 
 
 def _failure(order: object, bend: float) -> str:

@@ -89,3 +89,19 @@ def test_lazy_frames_and_row_order_change_nothing():
     asked = {"outcome": ["root", "square"], "treatment": "z", **WORLD.setting}
     lazy = UNITS.reverse().lazy().offpolicy.check(**asked)
     assert_frame_equal(lazy.collect(), op.check(UNITS, **asked))
+
+
+def test_effects_that_do_not_follow_the_tie_weights():
+    edges = op.simulate.scale_free(3000, 2).edges
+    edges = edges.with_columns(w=np.random.default_rng(1).exponential(size=edges.height) ** 2)
+    ties = op.Influence.from_edges(edges, directed=True, weight="w")
+    options = {"influence": ties, "order": "weighted"}
+    treated = UNITS["z"].to_numpy()[edges["source"]]
+    by_weight, alike = (
+        NOISE + np.bincount(edges["target"], treated * each, 3000)
+        for each in (edges["w"].to_numpy() / 2, 1)
+    )
+    assert row(by_weight, "weighted order", **options)["p_value"] > 0.05
+    found = row(alike, "weighted order", **options)
+    assert found["p_value"] < 1e-4
+    assert "estimated too low" in found["advice"]
