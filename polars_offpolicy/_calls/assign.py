@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
 import polars as pl
 
 from polars_offpolicy._arrays import Ints, first_of
-from polars_offpolicy._designs.sampling import generator, sampler, whole
-from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._designs.sampling import generator, group_codes, sampler, takes_share, whole
+from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
 from polars_offpolicy._frames import accepts_tables
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._parts import NULL, api, arg
@@ -117,11 +118,23 @@ def assign(
         unit_of_row = None if question.unit is None else _unit_of_row(data, question)
         units = rows if unit_of_row is None else rows[first_of(unit_of_row)]
         drawn = pl.Series(sampler(units, design, share)(generator(seed, "assignment")))
+        if isinstance(design, Design) and takes_share(design):
+            _warn_of_one_arm(drawn, group_codes(units, design.by))
         return drawn if unit_of_row is None else drawn.gather(unit_of_row)
 
     arms = design._arms if isinstance(design, Design) else None
     dtype = pl.Series(list(arms or [0]), strict=False).dtype
     return _with_column(frame, "treatment", dtype, compute)
+
+
+def _warn_of_one_arm(drawn: pl.Series, block: Ints) -> None:
+    size, treated = np.bincount(block), np.bincount(block, drawn.to_numpy())
+    if (has_one_arm := (treated == 0) | (treated == size)).any():
+        warn(
+            f"In {counted(int(has_one_arm.sum()), 'block')}, with "
+            f"{counted(int(size[has_one_arm].sum()), 'unit')}, {arg('share')} rounds to all or "
+            "none, so nothing there is randomized. Merge small blocks with others."
+        )
 
 
 def _unit_of_row(data: pl.DataFrame, question: Question) -> Ints:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from polars_offpolicy._arrays import Ints
+from polars_offpolicy._arrays import Ints, positions, take
 from polars_offpolicy._checks.finding import Finding
 from polars_offpolicy._checks.observed import Observed
 from polars_offpolicy._designs.protocol import Randomization
@@ -30,14 +30,9 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
     Sorting by arm gives runs too, so the finding needs an id that the treatment follows.
     """
     table, question = design.table, design.table.question
-    if (
-        design.first_unit is not None
-        or design.randomized is not None
-        or table.row_of_unit is not None
-    ):
-        return
-    treated = table.treated.astype(np.uint8)
-    period = 0 if question.unit else _period(treated)
+    chosen = _one_row_each(design)
+    treated = take(take(table.treated, table.unit_of_row), chosen).astype(np.uint8)
+    period = 0 if question.unit or chosen is not None else _period(treated)
     if not (period or _has_runs(treated[:WINDOW])):
         return
     if not (names := id_columns(question)):
@@ -45,8 +40,11 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
     row = pl.int_range(pl.len())
     columns = {str(index): exact_column(question.schema, name) for index, name in enumerate(names)}
     query = frame.lazy().select(**columns, arm=question.treatment.expression)
+    is_read = (row < WINDOW) | row.is_between(period, period + WINDOW)
+    if chosen is not None:
+        is_read = row.is_in(pl.Series(chosen[:WINDOW], dtype=pl.Int64).implode())
     try:
-        rows = query.filter((row < WINDOW) | row.is_between(period, period + WINDOW)).collect()
+        rows = query.filter(is_read).collect()
     except pl.exceptions.PolarsError:
         return  # A column that the call does not need may be unreadable.
     likeliest = max(
@@ -55,12 +53,14 @@ def check_repeats(design: Randomization, frame: pl.DataFrame | pl.LazyFrame) -> 
     found = [
         (_pure_groups(rows, key, likeliest), name) for key, name in zip(columns, names, strict=True)
     ]
-    count, name = max(found, key=lambda pair: pair[0])
+    # Of nested columns, the coarsest is the one that was randomized.
+    count, name = min(found, key=lambda pair: pair[0] or np.inf)
     if count:
+        noun = "row" if design.first_unit is None else "of its clusters"
         advice = (
             f"Rows with the same value in the column {name!r} have the same treatment, in all "
-            f"{counted(count, 'case')} looked at, but {arg('design')} assigns each row apart. The "
-            "intervals are then far too narrow. If that column is what was randomized, use "
+            f"{counted(count, 'case')} looked at, but {arg('design')} assigns each {noun} apart. "
+            "The intervals are then far too narrow. If that column is what was randomized, use "
             f"{api('Clustered')} with it, or aggregate to one row for each of its values."
         )
         yield Finding("repeated rows", name, passed=False, advice=advice, spoils=True)
@@ -100,6 +100,17 @@ def check_copies(observed: Observed) -> Iterator[Finding]:
         yield Finding(
             "repeated rows", "by", share, np.nan, False, advice, True, None, OffPolicyWarning
         )
+
+
+def _one_row_each(design: Randomization) -> Ints | None:
+    """The first row of each randomized unit or cluster, in order, or None if that is every row."""
+    table = design.table
+    units = design.first_unit
+    if design.randomized is not None:
+        units = positions(units, table.n_units)[design.randomized]
+    if units is None and table.row_of_unit is None:
+        return None
+    return np.sort(take(positions(table.row_of_unit, table.n_units), units))
 
 
 def _has_runs(treated: Ints) -> bool:

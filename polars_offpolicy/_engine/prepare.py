@@ -13,6 +13,7 @@ from polars_offpolicy._checks.finding import Finding, report
 from polars_offpolicy._checks.observed import Observed
 from polars_offpolicy._checks.repeats import check_repeats
 from polars_offpolicy._checks.run import run_checks
+from polars_offpolicy._checks.spelling import check_spelling
 from polars_offpolicy._designs.registry import randomization_of
 from polars_offpolicy._influence.resolve import influence_sets, network_of
 from polars_offpolicy._influence.sample import Sample
@@ -67,7 +68,7 @@ class Prepared:
         """Run every check. An assignment that the package itself drew needs none."""
         if self.table.outcomes:
             _ = self.table.sample_weight, self.table.covariates  # Their errors come first.
-        self.findings = list(check_repeats(self.design, frame))
+        self.findings = [*check_repeats(self.design, frame), *check_spelling(self.table)]
         self.findings += run_checks(
             Observed(self.design), self._network, lambda: self.sample(None, None).local
         )

@@ -141,3 +141,25 @@ def test_a_long_table_without_its_unit():
     table = pl.concat(units().with_columns(metric=index) for index in range(2))
     assert_flagged(table, "Give `unit`", [False, False], by="metric", **GROUPS)
     assert_right(table, by="metric", unit="id", **GROUPS)
+
+
+@pytest.mark.parametrize("stated", [op.Clustered("pair", 0.5), op.Blocked(cluster="pair")])
+def test_clusters_smaller_than_those_that_were_randomized(stated):
+    drawn = op.Clustered("group", 0.5)
+    assert_flagged(units(drawn), "same value in the column 'group'", design=stated)
+    assert_right(units(drawn), design=drawn)
+    assert_right(units(stated).sort("z"), design=stated)
+
+
+def test_undeclared_clusters_in_a_long_table_or_beside_held_units():
+    table = units(op.Clustered("group", 0.5))
+    long = table.join(pl.DataFrame({"metric": ["a", "b"]}), how="cross")
+    assert_flagged(long, "column 'group'", [False, False], unit="id", by="metric")
+    held = table.with_columns(pl.when(pl.col("id") % 50 > 0).then("z"))
+    assert_flagged(held, "column 'group'", unrandomized="hold")
+
+
+def test_blocks_too_small_for_the_share_to_assign():
+    table = pl.DataFrame({"school": ["a"] * 3 + ["b"] * 20})
+    with pytest.warns(op.OffPolicyWarning, match="In 1 block, with 3 units"):
+        op.assign(table, design=op.Blocked("school"), share=0.1, seed=1)

@@ -116,3 +116,13 @@ def test_every_remedy_for_a_third_arm():
     two = {"treatment": arm.replace_strict({1: 0, 3: 1}, default=None), **HOLD}
     assert_right(table, outcome=pl.when(arm != 2).then("y"), **two)
     assert_flagged(table, "dilute every effect", **two)
+
+
+@pytest.mark.parametrize(("other", "reliable"), [("v{} ", False), ("V{}", True)])
+def test_a_group_that_is_spelled_in_two_ways(other, reliable):
+    names = [pl.format(each, "group") for each in ("v{}", other)]
+    village = pl.when(pl.col("id") % 2 == 0).then(names[0]).otherwise(names[1])
+    asked = {"influence": op.Influence.from_groups("village"), "order": 1}
+    words = "300 values that only spaces or letter case"
+    assert_flagged(units().with_columns(village=village), words, [reliable], **asked)
+    assert_right(units().with_columns(village=names[1]), **asked)
