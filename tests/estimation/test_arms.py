@@ -1,8 +1,7 @@
 """Several arms, against sums over all assignments and against the call for two."""
 
-from itertools import product
-
 import warnings
+from itertools import product
 
 import numpy as np
 import polars as pl
