@@ -92,7 +92,7 @@ def test_lazy_frames_and_row_order_change_nothing():
 
 
 def test_effects_that_do_not_follow_the_tie_weights():
-    edges = op.simulate.scale_free(3000, 2).edges
+    edges = op.simulate.scale_free(3000, 6).edges
     edges = edges.with_columns(w=np.random.default_rng(1).exponential(size=edges.height) ** 2)
     ties = op.Influence.from_edges(edges, directed=True, weight="w")
     options = {"influence": ties, "order": "weighted"}
