@@ -176,7 +176,8 @@ install_python_packages <- function(python, project) {
 # does not wait for them.
 try_first_call <- function(python) {
   code <- paste(
-    "library(offpolicy); users <- data.frame(id = 1:400, y = sin(1:400), z = 0:1)",
+    "library(offpolicy); set.seed(1)",
+    "users <- data.frame(id = 1:400, y = rnorm(400), z = rbinom(400, 1, 0.5))",
     "chain <- influence_from_edges(data.frame(source = 1:399, target = 2:400))",
     "fit <- transport(users, y, z, 0.5, 0.6, unit = id, influence = chain, order = 1)",
     sep = "; "
