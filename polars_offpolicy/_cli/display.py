@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 
 import polars as pl
 
@@ -12,12 +13,16 @@ _DIGITS = 4
 _MOST_DECIMALS = 6
 _FIXED_DECIMALS = {"p_value": 4, "p_adjusted": 4, "df": 1, "df_denominator": 1}
 _GAP = "  "
+_PROSE_WIDTH = 88
 
 
 def as_table(result: pl.DataFrame, most_rows: int | None = None) -> str:
     shown = result if most_rows is None else result.head(most_rows)
     if _repeats_policy(shown):
         shown = shown.drop("target")
+    advice = []
+    if shown.columns[:1] == ["check"] and "advice" in shown.columns:
+        advice, shown = _advice(shown), shown.drop("advice")
     columns = [_aligned(column) for column in shown]
     lines = [_GAP.join(cells).rstrip() for cells in zip(*columns, strict=True)]
     if shown.height < result.height:
@@ -25,7 +30,17 @@ def as_table(result: pl.DataFrame, most_rows: int | None = None) -> str:
             f"... and {result.height - shown.height:,} more rows. For all, use --format csv or "
             "--output."
         )
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + advice) + "\n"
+
+
+def _advice(checks: pl.DataFrame) -> list[str]:
+    """Paragraphs to go below the table, since a column of them would fit no terminal."""
+    rows = checks.select("check", "subject", "advice").drop_nulls("advice").iter_rows()
+    texts = (printable(f"{check} ({subject}): {advice}") for check, subject, advice in rows)
+    return [
+        "\n" + textwrap.fill(text, _PROSE_WIDTH, subsequent_indent=_GAP, break_on_hyphens=False)
+        for text in texts
+    ]
 
 
 def _repeats_policy(result: pl.DataFrame) -> bool:
