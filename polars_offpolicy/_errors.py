@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import importlib
 import os
@@ -21,6 +22,8 @@ class OffPolicyError(Message, ValueError):
 
 class NotIdentifiedError(OffPolicyError):
     """The design holds no information on what was asked."""
+
+    _for_readout: str | None = None  # the reason alone, where no argument could remedy it
 
 
 class WorkLimitError(OffPolicyError):
@@ -47,9 +50,10 @@ def warn(message: str, category: type[OffPolicyWarning] = OffPolicyWarning) -> N
     """Warn at the line of the user's own code."""
     import inspect
 
-    package = os.path.dirname(__file__) + os.sep
+    # A warning given as a `with` block ends has contextlib between it and the package's caller.
+    inside = os.path.dirname(__file__) + os.sep, contextlib.__file__
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(category(message), stacklevel=level)
 

@@ -60,6 +60,8 @@ def analyze(
 
     Args:
         frame: One row per unit, or per unit and segment. A LazyFrame is collected.
+        influence: Who can affect whom, such as `Influence.from_edges(edges)` or
+            `Influence.from_groups("city")`. None means that nobody affects another.
         target: The rollout: a probability of treatment or another policy, a list, or a dict.
         baseline: The policy that each target is compared with. Among three arms or more, 0 is
             the control arm, and a `target` of 1 is each other arm in turn.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from typing import TypeAlias
 import polars as pl
 
 from polars_offpolicy._errors import OffPolicyError, examples, missing_column
-from polars_offpolicy._parts import arg, phrase
+from polars_offpolicy._parts import api, arg, phrase
 
 IntoColumn: TypeAlias = str | pl.Expr
 IntoColumns: TypeAlias = IntoColumn | Sequence[IntoColumn]
@@ -35,9 +36,11 @@ class Columns:
 
     def __init__(self, frame: pl.DataFrame | pl.LazyFrame, table: str = "table") -> None:
         if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
+            is_path = isinstance(frame, str | os.PathLike)
+            remedy = f"Read it with {api('read')}" if is_path else "Convert it with pl.DataFrame"
             raise OffPolicyError(
                 f"The {table} must be a Polars, pandas, PyArrow or DuckDB table, not "
-                f"{type(frame).__name__}. Convert it with pl.DataFrame(...)."
+                f"{type(frame).__name__}. {remedy}(...)."
             )
         self.schema = frame.collect_schema()
         self.needed: list[Column] = []

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError, require_choice
+from polars_offpolicy._errors import OffPolicyError, examples, require_choice
 from polars_offpolicy._parts import api, arg, literal, phrase
 from polars_offpolicy._question.columns import Column, Columns, IntoColumn, IntoColumns
 from polars_offpolicy._question.estimands import is_whole
@@ -43,6 +43,7 @@ class Network:
                 f"{arg('hops')} is {literal(hops)}; it must be a whole number from 1 up."
             )
         columns = Columns(edges, "edge table")
+        _require_named_ends(columns.schema.names(), source, target)
         ends = columns.one(source, "source"), columns.one(target, "target")
         if ends[0].expression.meta.eq(ends[1].expression):
             raise OffPolicyError(
@@ -53,6 +54,18 @@ class Network:
         if strength is not None:
             _check_weight(strength, hops)
         return cls(edges, *ends, directed, int(hops), strength)
+
+
+def _require_named_ends(names: list[str], source: IntoColumn, target: IntoColumn) -> None:
+    """Someone who left both at their defaults may not know that these arguments exist."""
+    given = [end for end in (source, target) if isinstance(end, str)]
+    is_absent = not {name.strip().casefold() for name in names} & {"source", "target"}
+    if given == ["source", "target"] and is_absent and len(names) > 1:
+        raise OffPolicyError(
+            f"The edge table has no column 'source' or 'target', only {examples(names)}. Name the "
+            f"two ends of an edge, as in {arg('source', names[0])}, {arg('target', names[1])}. If "
+            "ties are directed, the source affects the target."
+        )
 
 
 def _check_weight(weight: Column, hops: int) -> None:

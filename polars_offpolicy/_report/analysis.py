@@ -30,7 +30,8 @@ class Analysis:
             and the same ignoring spillover. To the columns of `transport` it adds what the row
             `assumes`; the `extrapolated_share` of units, which rarely or never saw the policies;
             `effect_to_flip`, by how much their mean effect must be off for the interval to reach
-            zero; and in `caution`, why a row is not reliable.
+            zero; and in `caution`, why a row is not reliable. In `estimand`, a target's effect is
+            "mean". As lifts, it is "relative mean" and the direct effect is "relative total".
         curve: The change from the baseline at 0%, 10%, ..., 100% treated, as `curve` gives it. It
             has no rows if the design cannot give it.
         checks: The result of `check`.

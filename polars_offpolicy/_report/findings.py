@@ -102,6 +102,8 @@ def _attempt(
     except WorkLimitError:
         raise
     except excused as error:
+        if isinstance(error, NotIdentifiedError) and error._for_readout:
+            return error._for_readout
         return spoken(error.marked())
 
 

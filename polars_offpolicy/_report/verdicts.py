@@ -140,7 +140,8 @@ def _extrapolation(row: Row, style: _Style, is_grouped: bool) -> str:
     if not row["effect_to_flip"]:
         return f"{said}. The truth may lie outside the interval."
     way, size = "lower" if row["estimate"] > 0 else "higher", style.size(row, row["effect_to_flip"])
-    return f"{said}. It would have to be {size} {way} to change the conclusion."
+    size = size.replace("%", " percentage points")  # a gap between two lifts
+    return f"{said}. It would have to be {size} {way} for the interval to reach zero."
 
 
 def general_cautions(found: Findings) -> list[str]:

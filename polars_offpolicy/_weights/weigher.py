@@ -12,7 +12,13 @@ from polars_offpolicy._arrays import Flags, Floats, Ints
 from polars_offpolicy._designs.layout import Layout
 from polars_offpolicy._designs.protocol import Randomization
 from polars_offpolicy._designs.term import Term
-from polars_offpolicy._errors import DroppedRowsWarning, NotIdentifiedError, OffPolicyError, warn
+from polars_offpolicy._errors import (
+    DroppedRowsWarning,
+    NotIdentifiedError,
+    OffPolicyError,
+    counted,
+    warn,
+)
 from polars_offpolicy._parts import arg
 from polars_offpolicy._question.estimands import Derivative, Estimand, reads_tie_weights
 from polars_offpolicy._question.orders import Order, Support
@@ -28,6 +34,8 @@ from polars_offpolicy._weights.terms import at_order, check_estimand, terms_of
 from polars_offpolicy._weights.ties import Ties, TieWeight
 from polars_offpolicy._weights.weight import NoWeight, Weight
 
+_TOO_FIXED = "the number treated among those who can affect them varies too little in this design"
+_NO_ORDER = 'No order is identified but "own"'
 _HIGHEST_ORDER_TRIED = 12
 _MOST_LEFT_OUT = 0.01
 
@@ -103,14 +111,14 @@ class Weigher:
         averaged = self._averaged(weight if part_of is None else part_of)
         left_out = lacking & averaged
         if left_out.sum() > (_MOST_LEFT_OUT * averaged.sum() if part_of is None else 0):
-            raise NotIdentifiedError(self._explain(terms, subject, left_out))
+            raise self._not_identified(terms, subject, left_out)
         weight.identified = ~lacking
         if (left_out & ~self._reported).any():
             self._reported = self._reported | left_out
             warn(
-                f"{subject} is not identified for {self.table.name_units(left_out)}: the design "
-                "gives the treated count of the influence set too few values. They leave the "
-                "average (see n_dropped), which then describes the others.",
+                f"{subject} is not identified for {self.table.name_units(left_out)}: "
+                f"{_TOO_FIXED}. They leave the average (see n_dropped), which then describes the "
+                "others.",
                 DroppedRowsWarning,
             )
         return weight
@@ -160,8 +168,10 @@ class Weigher:
         lacking, averaged = weight.unidentified(), self._averaged(weight)
         return lacking is None or (lacking & averaged).sum() <= _MOST_LEFT_OUT * averaged.sum()
 
-    def _explain(self, terms: Sequence[Term], subject: str, lacking: Flags) -> str:
-        remedy = 'No order is identified but "own"'
+    def _not_identified(
+        self, terms: Sequence[Term], subject: str, lacking: Flags
+    ) -> NotIdentifiedError:
+        remedy = _NO_ORDER
         if any(term.counts for term in terms):
             remedy = "An exposure needs every count that the policy can give it"
         else:
@@ -177,9 +187,15 @@ class Weigher:
                     remedy = f"Orders up to {order} at least are identified: pass one of them"
             if lowest > 1 and remedy.startswith("No"):
                 remedy = "No order identifies this derivative"
-        return (
+        error = NotIdentifiedError(
             f"{subject} is not identified at {arg('order', self.order)}: for "
-            f"{self.table.name_units(lacking)}, the design gives the treated count of the "
-            f"influence set too few values. {remedy}. The design itself can always be the "
-            f'{arg("target")}, for the mean or the "direct" effect as the experiment was run.'
+            f"{self.table.name_units(lacking)}, {_TOO_FIXED}. {remedy}. The design itself can "
+            f'always be the {arg("target")}, for the mean or the "direct" effect as the experiment '
+            "was run."
         )
+        if remedy == _NO_ORDER:
+            error._for_readout = (
+                f"For {counted(int(lacking.sum()), 'unit')}, {_TOO_FIXED}. It takes an experiment "
+                "that treats units independently, or gives groups different shares."
+            )
+        return error

@@ -289,6 +289,11 @@ def test_bad_arguments(run, options, message):
             "Did you mean 'src'",
         ),
         (lambda: op.Influence.from_edges({"source": [1]}), "must be a Polars"),
+        (lambda: op.Influence.from_edges("edges.csv"), "Read it with op.read"),
+        (
+            lambda: op.Influence.from_edges(pl.DataFrame({"user": [1], "friend": [2]})),
+            'as in source="user", target="friend"',
+        ),
         (lambda: op.Influence.from_graph(igraph.Graph(2)), "id=None"),
         (
             lambda: op.Influence.from_graph(igraph.Graph(2, vertex_attrs={"name": ["a", "a"]})),

@@ -120,6 +120,8 @@ def test_lifts_ratios_and_compliers():
     own = op.transport(units, **asked, target=0.5, baseline=0.5, estimand="total", variance=None)
     assert list(found.effects["estimate"][:2]) == pytest.approx(list(own["estimate"]))
     assert f"raises y by about {lift['estimate'][0]:.1%}" in said(found)
+    gap = 100 * found.effects.filter(estimand="relative mean")["effect_to_flip"][0]
+    assert f"{gap:.1f} percentage points lower for the interval to reach zero" in said(found)
     assert " per took." in said(op.analyze(units, "y", "z", design=0.5, per="took"))
 
 
@@ -139,6 +141,16 @@ def test_what_a_design_cannot_give_is_left_out_with_the_reason():
     assert found.curve.is_empty()
     assert found.effects["estimand"].to_list() == ["mean", "mean ignoring spillover"]
     assert "policy curve" in said(found)
+
+
+def test_fixed_counts_are_explained_once_and_without_arguments():
+    units = TRIPLES.units.with_columns(z=pl.int_range(pl.len()).over("group") == 0)
+    asked = {"design": op.Blocked("group"), "influence": GROUPS}
+    text = said(op.analyze(units, "y", "z", **asked))
+    assert "The rollout and the indirect effect could not be estimated. For 1,500 units" in text
+    assert "order" not in text
+    with pytest.raises(op.NotIdentifiedError, match="No order is identified"):
+        op.transport(units, "y", "z", target=1, **asked)
 
 
 def test_the_direct_effect_holds_no_spillover_under_a_saturation_design():
@@ -164,6 +176,7 @@ def test_a_missing_outcome_is_said_once():
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = op.analyze(gappy, "y", "z", design=0.5)
     assert [each.category for each in caught] == [op.DroppedRowsWarning]
+    assert caught[0].filename == __file__
     assert said(found).count("They leave the average") == 1
     assert "any spillover is missed" in said(found)
 
@@ -203,7 +216,9 @@ def test_the_commands(run):
     assert run(f"analyze {flags}").out == f"{expected}\n"
     rows = run(f"analyze {flags} --show curve --format json").rows
     assert [row["estimate"] for row in rows] == pytest.approx(list(expected.curve["estimate"]))
-    assert "Use --order auto." in run(f"check {flags} --order 1").out
+    checks = run(f"check {flags} --order 1").out
+    assert "Use --order auto." in " ".join(checks.split())
+    assert max(map(len, checks.splitlines())) <= 88
     assert "--save must end in .html" in run(f"analyze {flags} --save units.txt").error
     if page.can_render():
         assert run(f"analyze {flags} -o page.html").out.endswith("Wrote page.html\n")
