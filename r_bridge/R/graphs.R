@@ -22,6 +22,18 @@ default_ends <- function(names) {
   if (!all(usual %in% names) && all(c("from", "to") %in% names)) c("from", "to") else usual
 }
 
+# Someone who left both ends at their defaults may not know that these arguments exist.
+require_default_ends <- function(names) {
+  if (length(names) > 1 && !any(default_ends(names) %in% tolower(trimws(names)))) {
+    quoted <- encodeString(names[1:2], quote = "\"")
+    fail(
+      "The edge table has no column 'source' or 'target', only ", examples(names), ". Name the ",
+      "two ends of an edge, as in source = ", quoted[1], ", target = ", quoted[2], ". If ties are ",
+      "directed, the source affects the target."
+    )
+  }
+}
+
 network_of <- function(graph) {
   if (inherits(graph, "igraph")) {
     need_package("igraph", "Reading a graph")

@@ -66,6 +66,7 @@ influence_from_edges <- function(edges, source = "source", target = "target", di
   edges <- edge_table(edges)
   ends <- list(source = rlang::enquo(source), target = rlang::enquo(target))
   if (missing(source) && missing(target)) {
+    require_default_ends(names(edges))
     ends[] <- lapply(default_ends(names(edges)), rlang::as_quosure)
   }
   weight <- rlang::enquo(weight)

@@ -61,6 +61,8 @@ test_that("graphs that would be misread are refused", {
   expect_refusal(influence_from_graph(twins, id = "code"), "no vertex attribute 'code'")
   expect_refusal(influence_from_graph(ring), "influence_from_edges()")
   expect_refusal(influence_from_edges(ring, from), "edge table has no column 'from'")
+  unusual <- data.frame(user = 1, friend = 2)
+  expect_refusal(influence_from_edges(unusual), 'as in source = "user", target = "friend"')
   expect_refusal(influence_from_edges(ring, hops = 0), "`hops` is 0")
 })
 
