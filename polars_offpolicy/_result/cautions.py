@@ -24,6 +24,7 @@ from polars_offpolicy._table.table import Table
 from polars_offpolicy._variance.degrees import RELIABLE_DF
 from polars_offpolicy._weights.weight import Weight
 
+_ROUNDING = 1e-9
 OVERFLOW = (
     "the weights or outcomes overflow or underflow, or all weights are zero. Use a lower "
     f"{arg('order')}, smaller influence sets, or a target nearer the design, and rescale extreme "
@@ -87,6 +88,21 @@ def warn_of_missing(column: Column, count: int) -> None:
         f"missing the estimate is biased; if {NULL} means zero, fill it.",
         DroppedRowsWarning,
     )
+
+
+def warn_of_impossible_rates(table: Table, result: pl.DataFrame) -> None:
+    """For each 0/1 outcome with a mean whose whole interval lies outside [0, 1]."""
+    is_outside = (pl.col("conf_low") > 1 + _ROUNDING) | (pl.col("conf_high") < -_ROUNDING)
+    outside = result.filter("reliable", is_outside, estimand="mean")
+    for column, outcome in zip(table.question.outcomes, table.outcomes, strict=True):
+        policies = outside.filter(outcome=column.label)["policy"].unique(maintain_order=True)
+        if len(policies) and ((outcome == 0) | (outcome == 1) | np.isnan(outcome)).all():
+            warn(
+                f"The {column} is 0 or 1, but the interval for its mean lies outside that range "
+                f"under policy {examples(policies)}. Effects on a rate cannot add up that far. Use "
+                f"a higher {arg('order')}, or a target nearer the design.",
+                UnreliableWarning,
+            )
 
 
 def warn_of_overflow(policy: str, units: str) -> None:

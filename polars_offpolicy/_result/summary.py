@@ -40,7 +40,10 @@ def summarise(evaluator: Evaluator, schema: pl.Schema) -> pl.DataFrame:
     question, table = evaluator.question, evaluator.table
     found = estimates_of(evaluator, has_band(question, schema))
     cautions.warn_of_missing_outcomes(table)
-    return tabulate(question, table.segments.levels, schema, found)
+    result = tabulate(question, table.segments.levels, schema, found)
+    if question.baseline is None and not question.is_derived:
+        cautions.warn_of_impossible_rates(table, result)
+    return result
 
 
 def estimates_of(evaluator: Evaluator, band: bool) -> list[Estimates]:

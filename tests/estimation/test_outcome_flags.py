@@ -137,3 +137,14 @@ def test_without_an_outcome_no_outcome_is_blamed():
     rows = effect(UNIT % 10 == 0, NOISE, call=op.diagnose, **segments)
     assert rows["reliable"].to_list() == (rows["df"] >= 10).to_list()
     assert rows["supported_low"].is_not_null().to_list() >= rows["reliable"].to_list()
+
+
+def test_a_rate_that_is_carried_past_one_warns():
+    sim = op.simulate.experiment(5000, noise=1)
+    units = sim.units.with_columns(high=pl.col("y") > 4)
+    asked = {"design": 0.5, "unit": "unit", "influence": sim.influence, "order": 1}
+    with pytest.warns(op.UnreliableWarning) as caught:
+        op.transport(units, ["y", "high"], "z", target=[0.6, 1], **asked)
+    (message,) = (str(each.message) for each in caught)
+    assert "'high' is 0 or 1" in message
+    assert "under policy '1'." in message
