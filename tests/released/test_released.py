@@ -47,7 +47,10 @@ def assert_names_are_kept(released, current):
 
 
 def test_python_names():
-    assert_names_are_kept(NAMES["python"], interface.python_names())
+    # The released methods passed everything on to `op.plot`, so they took just what it takes.
+    passed_on = {"parameters": NAMES["python"]["op.plot"]["parameters"][1:]}
+    methods = {f"{kind}.offpolicy.plot": passed_on for kind in ("DataFrame", "LazyFrame")}
+    assert_names_are_kept(NAMES["python"] | methods, interface.python_names())
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
