@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from polars_offpolicy._errors import OffPolicyError, counted, examples
+from polars_offpolicy._errors import OffPolicyError, counted, examples, warn
 from polars_offpolicy._influence.influence import Influence
 from polars_offpolicy._influence.network import Experiments, ResolvedNetwork, resolve
 from polars_offpolicy._influence.points import neighbours
 from polars_offpolicy._influence.sets import Sets
+from polars_offpolicy._parts import arg
 from polars_offpolicy._question.influence import Network
 from polars_offpolicy._table import faults
 from polars_offpolicy._table.faults import Faulty
@@ -39,6 +40,12 @@ def influence_sets(table: Table, network: ResolvedNetwork | None) -> Sets:
     if influence._points is not None:
         return neighbours(table, influence._points)
     group = table.groups(table.question.influence_groups, null_is_alone=influence._null_is_alone)
+    if table.question.influence_groups and group.max() + 1 == table.n_units > 1:
+        warn(
+            f"Each of the {counted(table.n_units, 'unit')} is alone in its group of "
+            f"{arg('influence')}, so no unit affects another. Name the column that units share, "
+            f"such as their village, or if that is meant, pass {arg('influence', None)}."
+        )
     return Sets.of_groups(group)
 
 

@@ -190,6 +190,7 @@ def _failure(order: object, bend: float) -> str:
         return f"More than {order} treatments interact. Use a higher {arg('order')}."
     remedy = "" if order == "auto" else f" Use {arg('order', 'auto')}."
     return (
-        f"Effects do not add up: the curve bends {'up' if bend > 0 else 'down'}, so estimates far "
-        f"from the share that was treated are biased.{remedy}"
+        f"The data suggest that effects do not add up: the curve bends "
+        f"{'up' if bend > 0 else 'down'}, which biases estimates far from the share that was "
+        f"treated.{remedy}"
     )

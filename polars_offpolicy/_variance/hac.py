@@ -20,7 +20,8 @@ def hac(
     """max(sum over overlapping i, l of f_i u_i u_l, sum of u_i^2) / (1 - mean overlap).
 
     u_i is row i's centred score times its share of the average, and f_i its leverage factor.
-    There is one covariance for each block of so many columns of `u`.
+    There is one covariance for each block of so many columns of `u`. It carries the second sum as
+    its `floor`, so that the maximum can be taken later for any combination of the columns.
     """
     overlapping = graph.overlap_sums(u)
     mean_overlap = graph.sample.segments.each(graph.mean_overlap)

@@ -325,3 +325,9 @@ def test_unidentified_targets_say_what_can_be_estimated():
     whole = op.simulate.experiment(graph=villages, design=op.Clustered("group", 0.5))
     with pytest.raises(op.NotIdentifiedError, match="share their cluster's treatment"):
         op.transport(whole.units, "y", "z", design=whole.design, estimand="direct", **asked)
+
+
+def test_groups_of_one_unit_each_warn():
+    units, by_id = op.simulate.experiment(200).units, op.Influence.from_groups("unit")
+    with pytest.warns(op.OffPolicyWarning, match="200 units is alone in its group"):
+        op.transport(units, "y", "z", design=0.5, target=0.6, influence=by_id)

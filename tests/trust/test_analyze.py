@@ -86,7 +86,9 @@ def test_small_groups_need_no_assumption_and_no_caution():
 def test_a_failed_check_is_a_caution():
     bent = op.simulate.experiment(2000, outcome="contagion", noise=0.3)
     asked = SETTING | {"influence": bent.influence}
-    assert "Caution: Effects do not add up" in said(op.analyze(bent.units, "y", "z", **asked))
+    assert "Caution: The data suggest that effects do not add up" in said(
+        op.analyze(bent.units, "y", "z", **asked)
+    )
     with pytest.warns(op.DesignMismatchWarning):
         mismatched = op.analyze(UNITS, "y", "z", **SETTING | {"design": 0.4})
     assert not mismatched.effects["reliable"].any()
