@@ -141,7 +141,12 @@ def test_what_a_design_cannot_give_is_left_out_with_the_reason():
         UNITS.with_columns(arm=arm), "y", "arm", **SETTING | {"design": design}, **policies
     )
     assert found.curve.is_empty()
-    assert found.effects["estimand"].to_list() == ["mean", "mean ignoring spillover"]
+    assert found.effects["estimand"].to_list() == [
+        "b - a",
+        "c - a",
+        "mean",
+        "mean ignoring spillover",
+    ]
     assert "policy curve" in said(found)
 
 
