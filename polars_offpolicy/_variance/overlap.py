@@ -59,8 +59,8 @@ def require_affordable(steps: float) -> None:
         "max_work",
         steps,
         arg("variance", "hac"),
-        f"Use {arg('variance', 'linear')} at order 1, or else {arg('variance', 'jackknife')}; "
-        "neither visits pairs",
+        f"Use {arg('variance', 'jackknife')} or, at order 1, the more precise "
+        f"{arg('variance', 'linear')}, which visit no pairs",
     )
 
 

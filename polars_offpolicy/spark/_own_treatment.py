@@ -54,7 +54,7 @@ def counterfactuals(
     def in_arm(column: Column, arm: int) -> pl.Expr:
         return pl.lit(arms[column.key].struct[0][arm], column.dtype).alias(column.label)
 
-    found = {}
+    found: dict[Column, list[Column]] = {}
     for policy in policies:
         copies = [each for each in input_columns(question, policy) if follows(each)]
         if follows(policy) or copies:

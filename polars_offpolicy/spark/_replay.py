@@ -130,8 +130,8 @@ class Replay:
         key = f"{place} {self._times[place]}"
         if key not in self._answers.settled:
             values = np.ascontiguousarray(values, dtype=np.float64)
-            checksum, total = zlib.crc32(values.ravel()), np.ravel(total).astype(np.float64)
-            self.requests[key] = Request(checksum, np.isnan(values).any(), total, load)
+            checksum, total = zlib.crc32(values.ravel().data), np.ravel(total).astype(np.float64)
+            self.requests[key] = Request(checksum, bool(np.isnan(values).any()), total, load)
         return key
 
 
