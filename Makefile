@@ -7,7 +7,7 @@ demo: .venv/has-core
 	.venv/bin/polars-offpolicy demo
 
 test: setup lint docs
-	$(PYTHON) -m pytest -n 2 --dist loadfile
+	$(PYTHON) -m pytest -n 2 --dist loadgroup
 	$(MAKE) r-test
 
 setup: .venv/has-dev java

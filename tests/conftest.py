@@ -21,3 +21,12 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """A worker takes whole files, and all of Spark's or R's tests, which are slow to set up."""
+    for item in items if config.pluginmanager.hasplugin("xdist") else []:
+        folder = item.path.parent.name
+        group = folder if folder in ("spark", "r") else f"{folder}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
