@@ -29,5 +29,5 @@ test_that("checks give their advice in R's words", {
   users$y <- users$y + 5 * ave(users$z, users$team, FUN = max)
   checks <- check_assumptions(users, y, z, influence = teams, design = 0.5, order = 1)
   expect_false(checks$passed[checks$check == "order"])
-  expect_output(print(checks), 'order = "auto"')
+  expect_output(print(checks), 'order = "auto"', width = 500) # so that no line breaks in it
 })
